@@ -1,0 +1,27 @@
+"""Exact reliability of fault trees: closed forms, proved digits and derivations."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+# Names load on first use, so that the command line starts without sympy.
+_EXPORTS = {
+    "errors": "LimitError ModelError ModelWarning PrecisionError SymrelError",
+    "lifetimes": "Custom Erlang Exponential Gamma Lognormal Probability Weibull",
+    "numbers.exact": "t",
+    "numbers.value": "Value",
+    "shortcuts": "without",
+}
+_HOME = {name: module for module, names in _EXPORTS.items() for name in names.split()}
+
+__all__ = sorted(_HOME)
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name not in _HOME:
+            raise AttributeError(f"module 'symrel' has no attribute {name!r}")
+        value = globals()[name] = getattr(import_module(f"symrel.{_HOME[name]}"), name)
+        return value
+
+    def __dir__() -> list[str]:
+        return __all__

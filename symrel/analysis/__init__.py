@@ -1,0 +1,1 @@
+"""The public questions about a model. Each joins the stages that answer it."""

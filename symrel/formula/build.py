@@ -1,0 +1,202 @@
+"""Constructors that fold constants and share equal nodes."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+from weakref import WeakValueDictionary
+
+import sympy
+
+from symrel.formula.nodes import (
+    Apply,
+    Cdf,
+    Const,
+    Convolution,
+    Diagram,
+    Either,
+    Formula,
+    Integral,
+    Leaf,
+    Node,
+    Pdf,
+    Product,
+    Sf,
+    Sum,
+    Table,
+    walk,
+)
+from symrel.formula.times import ORIGIN, Time, variable
+from symrel.lifetimes import Erlang, Exponential, Gamma, Lifetime, Probability, Weibull
+
+_NODES: WeakValueDictionary[tuple[Any, ...], Node] = WeakValueDictionary()
+
+
+def _shared(kind: type[Node], operands: tuple[Node, ...], free: int, *fields: Any) -> Node:
+    key = (kind, *map(id, operands), *fields)
+    node = _NODES.get(key)
+    if node is None:
+        node = _NODES[key] = kind(operands, free, *fields)
+    return node
+
+
+def _free(operands: Sequence[Node]) -> int:
+    mask = 0
+    for operand in operands:
+        mask |= operand.free
+    return mask
+
+
+def const(value: sympy.Expr | int) -> Node:
+    """Return a constant."""
+    return _shared(Const, (), 0, sympy.Integer(value) if isinstance(value, int) else value)
+
+
+ZERO, ONE, MINUS_ONE = const(0), const(1), const(-1)
+NEVER, ALWAYS = Formula(ZERO, ONE), Formula(ONE, ZERO)
+
+
+def plainest(life: Lifetime) -> Lifetime:
+    """Return the same distribution in the simplest family that holds it."""
+    if isinstance(life, Exponential | Erlang | Weibull | Gamma):
+        if life.rate == 0:
+            return Probability(0)
+        if not isinstance(life, Exponential) and life.args[0] == 1:
+            return Exponential(life.rate)
+        if isinstance(life, Gamma) and life.shape.is_Integer:
+            return Erlang(life.shape, life.rate)
+    return life
+
+
+def leaf(kind: type[Leaf], life: Lifetime, label: str = "") -> Node:
+    """Return the Cdf, Sf or Pdf of a lifetime. Those of a Probability are leaves of no variable."""
+    life = plainest(life)
+    if not isinstance(life, Probability):
+        return _shared(kind, (), 1, life, label)
+    if kind is Pdf:
+        return ZERO
+    if life.p == 0 or life.p == 1 or not label:
+        return const(life.p if kind is Cdf else 1 - life.p)
+    return _shared(kind, (), 0, life, label)
+
+
+def lifetime(life: Lifetime, label: str = "") -> Formula:
+    """Return the Formula of one event."""
+    return Formula(leaf(Cdf, life, label), leaf(Sf, life, label))
+
+
+def add(*terms: Node) -> Node:
+    """Return a sum."""
+    kept = [term for term in terms if term is not ZERO]
+    if len(kept) < 2:
+        return kept[0] if kept else ZERO
+    constants = [term.value for term in kept if isinstance(term, Const)]
+    if len(constants) > 1:
+        return add(const(sympy.Add(*constants)), *(x for x in kept if not isinstance(x, Const)))
+    return _shared(Sum, tuple(kept), _free(kept))
+
+
+def multiply(*factors: Node) -> Node:
+    """Return a product."""
+    if ZERO in factors:
+        return ZERO
+    kept = [factor for factor in factors if factor is not ONE]
+    if len(kept) < 2:
+        return kept[0] if kept else ONE
+    constants = [factor.value for factor in kept if isinstance(factor, Const)]
+    if len(constants) > 1:
+        rest = (x for x in kept if not isinstance(x, Const))
+        return multiply(const(sympy.Mul(*constants)), *rest)
+    return _shared(Product, tuple(kept), _free(kept))
+
+
+def subtract(first: Node, second: Node) -> Node:
+    """Return a difference."""
+    return ZERO if first is second else add(first, multiply(MINUS_ONE, second))
+
+
+def either(first: Node, second: Node) -> Node:
+    """Return a value that has two equal forms."""
+    if first is second or isinstance(first, Const | Leaf):
+        return first
+    if isinstance(second, Const):
+        return second
+    return _shared(Either, (first, second), first.free | second.free)
+
+
+def apply(body: Node, *arguments: Time) -> Node:
+    """Return the body with arguments[i] for its variable i. Later variables stay as they are."""
+    used = [i for i in range(body.free.bit_length()) if body.free >> i & 1]
+    given = [ORIGIN] * body.free.bit_length()
+    for i in used:
+        given[i] = arguments[i] if i < len(arguments) else variable(i)
+    if all(given[i] == variable(i) for i in used):
+        return body
+    if isinstance(body, Apply):
+        return apply(body.operands[0], *(argument.at(given) for argument in body.arguments))
+    if all(argument == ORIGIN for argument in given):
+        return at_zero(body)
+    free = 0
+    for argument in given:
+        free |= argument.free
+    return _shared(Apply, (body,), free, tuple(given))
+
+
+def integral(body: Node, index: int, lower: Time, upper: Time) -> Node:
+    """Return the integral of the body over variable `index`, which the limits do not contain."""
+    if body is ZERO or lower == upper:
+        return ZERO
+    free = body.free & ~(1 << index) | lower.free | upper.free
+    return _shared(Integral, (body,), free, index, lower, upper)
+
+
+def convolution(first: Node, second: Node) -> Node:
+    """Return the convolution of two nodes in variable 0."""
+    return ZERO if ZERO in (first, second) else _shared(Convolution, (first, second), 1)
+
+
+def diagram(weights: Sequence[Node], table: Table, terminal: int) -> Node:
+    """Return the probability that a BDD ends in a terminal."""
+    return _shared(Diagram, tuple(weights), _free(weights), table, terminal)
+
+
+def rebuild(node: Node, operands: Sequence[Node]) -> Node:
+    """Return a node like this one, over other operands."""
+    match node:
+        case Sum():
+            return add(*operands)
+        case Product():
+            return multiply(*operands)
+        case Either():
+            return either(*operands)
+        case Apply():
+            return apply(operands[0], *node.arguments)
+        case Integral():
+            return integral(operands[0], node.variable, node.lower, node.upper)
+        case Convolution():
+            return convolution(*operands)
+        case Diagram():
+            return diagram(operands, node.table, node.terminal)
+    return node
+
+
+def _outside_integrals(node: Node) -> tuple[Node, ...]:
+    return node.operands if node.free and not isinstance(node, Integral | Convolution) else ()
+
+
+def at_zero(root: Node) -> Node:
+    """Return a probability with every variable at 0. It must hold no density outside integrals."""
+    values: dict[Node, Node] = {}
+    for node in walk([root], _outside_integrals):
+        if not node.free:
+            value = node
+        elif isinstance(node, Cdf | Sf):
+            value = const(node.life.at_zero if isinstance(node, Cdf) else 1 - node.life.at_zero)
+        elif isinstance(node, Pdf):
+            value = _shared(Apply, (node,), 0, (ORIGIN,))
+        elif isinstance(node, Integral | Convolution):
+            value = ZERO
+        else:
+            value = rebuild(node, [values[operand] for operand in node.operands])
+        values[node] = value
+    return values[root]

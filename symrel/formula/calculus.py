@@ -1,0 +1,134 @@
+"""Derivatives and rewritings of a Formula."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import sympy
+
+from symrel.formula import build
+from symrel.formula.build import MINUS_ONE, ONE, ZERO, add, apply, const, multiply
+from symrel.formula.nodes import (
+    Apply,
+    Cdf,
+    Const,
+    Convolution,
+    Diagram,
+    Either,
+    Formula,
+    Integral,
+    Leaf,
+    Node,
+    Pdf,
+    Product,
+    Sf,
+    Sum,
+    walk,
+)
+from symrel.formula.times import Age, Time, variable
+from symrel.lifetimes import Probability
+from symrel.numbers.exact import t
+
+
+def transform(root: Node, change: Callable[[Node], Node]) -> Node:
+    """Rebuild a graph from the leaves up, passing each node through `change`."""
+    new: dict[Node, Node] = {}
+    for node in walk([root]):
+        operands = tuple(new[operand] for operand in node.operands)
+        new[node] = change(node if operands == node.operands else build.rebuild(node, operands))
+    return new[root]
+
+
+def at_mission_time(root: Node, time: sympy.Expr) -> Node:
+    """Read the probabilities that contain t at this mission time."""
+
+    def change(node: Node) -> Node:
+        if isinstance(node, Const) and not node.value.is_Rational:
+            return const(node.value.xreplace({t: time}))
+        if isinstance(node, Leaf) and isinstance(node.life, Probability) and node.life.p.has(t):
+            return build.leaf(type(node), Probability(node.life.cdf(time)), node.label)
+        return node
+
+    return transform(root, change)
+
+
+def expand(node: Diagram) -> Node:
+    """Write a Diagram as Sums and Products."""
+    table, weights = node.table, node.operands
+    rows = [ZERO, ONE] if node.terminal else [ONE, ZERO]
+    for i in range(2, len(table.variable)):
+        true, false = weights[2 * table.variable[i]], weights[2 * table.variable[i] + 1]
+        rows.append(add(multiply(true, rows[table.high[i]]), multiply(false, rows[table.low[i]])))
+    return rows[-1]
+
+
+def density(formula: Formula) -> Node:
+    """Return the density of a lifetime at times above 0."""
+    falling = multiply(MINUS_ONE, derivative(formula.working))
+    return build.either(derivative(formula.failed), falling)
+
+
+def between(formula: Formula, lower: Time, upper: Time) -> Node:
+    """Return the probability of failing after `lower` and by `upper`."""
+    return build.either(
+        build.subtract(apply(formula.failed, upper), apply(formula.failed, lower)),
+        build.subtract(apply(formula.working, lower), apply(formula.working, upper)),
+    )
+
+
+def derivative(root: Node) -> Node:
+    """Differentiate a probability by variable 0, with constants and the mission time held."""
+    slopes: dict[Node, Node] = {}
+    for node in walk([root], _varying):
+        slopes[node] = _slope(node, slopes) if node.free & 1 else ZERO
+    return slopes[root]
+
+
+def _varying(node: Node) -> tuple[Node, ...]:
+    if not node.free & 1 or isinstance(node, Diagram):
+        return ()
+    if isinstance(node, Apply) and not node.arguments[0].free & 1:
+        return ()
+    # A convolution is differentiated through its second operand; the first is a density.
+    return node.operands[1:] if isinstance(node, Convolution) else node.operands
+
+
+def _speed(time: Time) -> Node:
+    assert not any(isinstance(atom, Age) and atom.time.free & 1 for atom, _ in time.terms)
+    return const(dict(time.terms).get(0, 0))
+
+
+def _slope(node: Node, slopes: dict[Node, Node]) -> Node:
+    operands = node.operands
+    match node:
+        case Cdf():
+            return build.leaf(Pdf, node.life, node.label)
+        case Sf():
+            return multiply(MINUS_ONE, build.leaf(Pdf, node.life, node.label))
+        case Sum() | Either():
+            return build.rebuild(node, [slopes[operand] for operand in operands])
+        case Product():
+            # A running product keeps the cost linear in the number of factors.
+            value, slope = operands[0], slopes[operands[0]]
+            for factor in operands[1:]:
+                slope = add(multiply(slope, factor), multiply(value, slopes[factor]))
+                value = multiply(value, factor)
+            return slope
+        case Apply():
+            # Variable 0 is the time of observation, and is passed on in first place only.
+            assert not any(argument.free & 1 for argument in node.arguments[1:])
+            return multiply(_speed(node.arguments[0]), apply(slopes[operands[0]], *node.arguments))
+        case Integral():
+            kept = [variable(i) for i in range(node.variable)]
+            terms = [build.rebuild(node, [slopes[operands[0]]])]
+            for sign, limit in ((ONE, node.upper), (MINUS_ONE, node.lower)):
+                if limit.free & 1:
+                    terms.append(multiply(sign, _speed(limit), apply(operands[0], *kept, limit)))
+            return add(*terms)
+        case Convolution():
+            first, second = operands
+            start = multiply(first, build.at_zero(second))
+            return add(start, build.convolution(first, slopes[second]))
+        case Diagram():
+            return derivative(expand(node))
+    raise AssertionError("only probabilities are differentiated, and they hold no bare density")

@@ -1,0 +1,146 @@
+"""The nodes of a Formula. Each is a function of time variables 0, 1, 2, ...
+
+A lifetime is a node in variable 0 alone. Make nodes with `symrel.formula.build`, which shares
+equal ones, so that they compare by identity. Graphs may be thousands of nodes deep: use `walk`.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+
+import sympy
+
+from symrel.formula.times import Time
+from symrel.lifetimes import Lifetime
+
+
+@dataclass(eq=False, repr=False, slots=True, weakref_slot=True)
+class Node:
+    """`operands` are the nodes beneath it, and `free` its variables, as a bit mask."""
+
+    operands: tuple[Node, ...]
+    free: int
+
+
+@dataclass(eq=False, repr=False, slots=True)
+class Const(Node):
+    """An expression in the parameters. The symbol t in it is the mission time, not a variable."""
+
+    value: sympy.Expr
+
+
+@dataclass(eq=False, repr=False, slots=True)
+class Leaf(Node):
+    """A function of a lifetime at variable 0. `label` is the event's name, or empty."""
+
+    life: Lifetime
+    label: str
+
+
+class Cdf(Leaf):
+    """F(x0)."""
+
+    __slots__ = ()
+
+
+class Sf(Leaf):
+    """1 − F(x0)."""
+
+    __slots__ = ()
+
+
+class Pdf(Leaf):
+    """F′(x0), which may have an integrable singularity at 0."""
+
+    __slots__ = ()
+
+
+class Sum(Node):
+    """The sum of the operands."""
+
+    __slots__ = ()
+
+
+class Product(Node):
+    """The product of the operands."""
+
+    __slots__ = ()
+
+
+class Either(Node):
+    """Two equal operands, as F(b) − F(a) and S(a) − S(b), of which one may cancel less."""
+
+    __slots__ = ()
+
+
+@dataclass(eq=False, repr=False, slots=True)
+class Apply(Node):
+    """The one operand with arguments[i] put for its variable i."""
+
+    arguments: tuple[Time, ...]
+
+
+@dataclass(eq=False, repr=False, slots=True)
+class Integral(Node):
+    """The one operand integrated over a variable. Lower never exceeds upper, but may equal it."""
+
+    variable: int
+    lower: Time
+    upper: Time
+
+
+class Convolution(Node):
+    """∫ f(u)·g(x0 − u) du from 0 to x0, for two operands f and g in variable 0 alone."""
+
+    __slots__ = ()
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Table:
+    """A BDD. Rows 0 and 1 are the terminals, a row points at earlier ones, the last is the root."""
+
+    variable: Sequence[int]
+    high: Sequence[int]
+    low: Sequence[int]
+
+
+@dataclass(eq=False, repr=False, slots=True)
+class Diagram(Node):
+    """The probability that a large BDD ends in `terminal`: a compact Sum of Products.
+
+    Operands 2i and 2i + 1 are the probabilities that variable i is true and false.
+    """
+
+    table: Table
+    terminal: int
+
+
+@dataclass(frozen=True, slots=True)
+class Formula:
+    """The probabilities of having failed and of working at variable 0.
+
+    Both are kept, so that neither loses its digits to a subtraction from 1.
+    """
+
+    failed: Node
+    working: Node
+
+
+def walk(
+    roots: Iterable[Node], operands: Callable[[Node], Iterable[Node]] | None = None
+) -> list[Node]:
+    """List each node beneath the roots once, operands first. `operands` may narrow the search."""
+    order: list[Node] = []
+    seen: set[Node] = set()
+    stack = [(root, False) for root in reversed(list(roots))]
+    while stack:
+        node, done = stack.pop()
+        if done:
+            order.append(node)
+        elif node not in seen:
+            seen.add(node)
+            stack.append((node, True))
+            below = node.operands if operands is None else tuple(operands(node))
+            stack += [(operand, False) for operand in reversed(below) if operand not in seen]
+    return order

@@ -1,0 +1,87 @@
+"""What every lifetime offers, and the check of its arguments."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import sympy
+
+from symrel.errors import ModelError
+from symrel.numbers.exact import exact, t
+
+
+class Lifetime(sympy.Basic):
+    """The distribution of a failure time in [0, ∞]."""
+
+    __slots__ = ()
+
+    def cdf(self, x: Any = t) -> sympy.Expr:
+        """Return F(x), the probability of failure by x."""
+        return 1 - self.sf(x)
+
+    def sf(self, x: Any = t) -> sympy.Expr:
+        """Return 1 − F(x), the probability of surviving x."""
+        return 1 - self.cdf(x)
+
+    def pdf(self, x: Any = t) -> sympy.Expr:
+        """Return F′(x), for x > 0."""
+        moment = sympy.Dummy("x", positive=True)
+        return sympy.diff(self.cdf(moment), moment).xreplace({moment: exact(x)})
+
+    @property
+    def at_zero(self) -> sympy.Expr:
+        """F(0), the probability of having failed from the start."""
+        return sympy.S.Zero
+
+    def dormant(self, dormancy: sympy.Expr) -> Lifetime:
+        """Return the lifetime whose hazard is this one's times the dormancy."""
+        return Dormant(self, dormancy)
+
+    def age_factor(self, dormancy: sympy.Expr) -> sympy.Expr | None:
+        """Return the age gained in a unit of dormant time, or None where that is not constant."""
+        return None
+
+
+class Dormant(Lifetime):
+    """A lifetime with its hazard multiplied by d: 1 − F(t) = (1 − F_life(t))^d."""
+
+    __slots__ = ()
+
+    @property
+    def life(self) -> Lifetime:
+        return self.args[0]
+
+    @property
+    def dormancy(self) -> sympy.Expr:
+        return self.args[1]
+
+    def sf(self, x: Any = t) -> sympy.Expr:
+        return self.life.sf(x) ** self.dormancy
+
+
+def argument(value: Any, what: str, *, least: str | None = None, timed: bool = False) -> sympy.Expr:
+    """Return an exact, finite, real argument. `least` is "zero" or "positive" to bound it."""
+    number = exact(value, what)
+    if not number.is_Rational:
+        if not timed and number.has(t):
+            raise ModelError(f"{what} is {number}, but must not contain the time t. Rename it.")
+        if number.has(sympy.nan, sympy.zoo) or (number.is_number and not number.is_real):
+            raise ModelError(f"{what} is {number}. Give a finite real number.")
+    if least and number.is_negative:
+        raise ModelError(f"{what} is {number}, which is negative. Give a value of 0 or more.")
+    if least == "positive" and number.is_zero:
+        raise ModelError(f"{what} is 0. Give a value above 0.")
+    return number
+
+
+def probability(value: Any, what: str) -> sympy.Expr:
+    """Return an exact probability, which may contain the mission time."""
+    number = argument(value, what, timed=True)
+    outside = (
+        not 0 <= number.p <= number.q
+        if number.is_Rational
+        else number.is_negative or (number - 1).is_positive
+    )
+    if outside:
+        raise ModelError(f"{what} is {number}, outside [0, 1]. Give a probability from 0 to 1.")
+    return number

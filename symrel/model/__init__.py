@@ -1,0 +1,1 @@
+"""The System: a fault tree that is validated, immutable and flat."""

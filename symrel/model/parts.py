@@ -1,0 +1,89 @@
+"""The records that a System is made of. They refer to each other by name."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+import sympy
+
+from symrel.lifetimes import Lifetime
+
+
+class Kind(StrEnum):
+    """What a gate does with its inputs."""
+
+    AND = "and"
+    OR = "or"
+    VOTE = "vote"
+    NOT = "not"
+    XOR = "xor"
+    PAND = "pand"
+    POR = "por"
+    COLD = "cold"
+    WARM = "warm"
+    HOT = "hot"
+
+
+ORDER_KINDS = frozenset({Kind.PAND, Kind.POR})
+SPARE_KINDS = frozenset({Kind.COLD, Kind.WARM, Kind.HOT})
+
+
+@dataclass(frozen=True, slots=True)
+class GateSpec:
+    """A gate. Before is a strict POR, and XOR is odd parity.
+
+    An AND of nothing has failed from the start, and an OR of nothing never fails. A gate that
+    the user did not name has `named` false, and a made-up name that is never shown.
+    """
+
+    kind: Kind
+    inputs: tuple[str, ...]
+    k: int = 0
+    strict: bool = False
+    named: bool = True
+
+
+@dataclass(frozen=True, slots=True)
+class SelectiveSpec:
+    """A mode that fails its own component, then the events or gates that it affects."""
+
+    life: Lifetime
+    affects: tuple[str, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class EventSpec:
+    """A component and its failure modes. `coverage` defaults to 1 − `restoration`."""
+
+    life: Lifetime
+    dormancy: sympy.Expr | None = None
+    global_life: Lifetime | None = None
+    selective: tuple[SelectiveSpec, ...] = ()
+    exclusive: bool = False
+    coverage: sympy.Expr | None = None
+    restoration: sympy.Expr = sympy.S.Zero
+
+    @property
+    def uncovered(self) -> sympy.Expr:
+        """The probability that a local fault is a global one."""
+        return sympy.S.Zero if self.coverage is None else 1 - self.restoration - self.coverage
+
+
+@dataclass(frozen=True, slots=True)
+class DependencySpec:
+    """A trigger that isolates its targets. With `shared_coin`, one draw decides for them all."""
+
+    trigger: str
+    targets: tuple[str, ...]
+    probability: sympy.Expr = sympy.S.One
+    delay: Lifetime | None = None
+    shared_coin: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class ConstraintSpec:
+    """Inputs that can fail only from left to right ("seq"), or at most one of them ("mutex")."""
+
+    kind: str
+    inputs: tuple[str, ...]

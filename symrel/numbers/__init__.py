@@ -1,0 +1,1 @@
+"""Exact input, working precision, and values that know how they are backed."""

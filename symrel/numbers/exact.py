@@ -1,0 +1,77 @@
+"""Exact numbers from what users type, and the time symbol."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Mapping
+from decimal import Decimal, InvalidOperation
+from fractions import Fraction
+from typing import Any
+
+import mpmath
+import sympy
+
+from symrel import limits
+from symrel.errors import LimitError, ModelError
+
+t = sympy.Symbol("t", positive=True)
+
+
+def parameter(name: str) -> sympy.Symbol:
+    """Return the symbol that stands for a parameter named in a file."""
+    return t if name == "t" else sympy.Symbol(name)
+
+
+def exact(value: Any, what: str = "the value") -> sympy.Expr:
+    """Return a number or sympy expression in which every decimal is that decimal exactly.
+
+    Text must be a decimal or a fraction. Any symbol named t becomes the time symbol.
+
+    >>> exact(0.1), exact("2.5e-3"), exact("1/3")
+    (1/10, 1/400, 1/3)
+    """
+    if isinstance(value, sympy.Rational):
+        return value
+    if isinstance(value, sympy.Float):
+        # A Float of double precision came from a Python float, whose repr is what was typed.
+        text = repr(float(value)) if value._prec == 53 and float(value) == value else str(value)
+        return _decimal(text, what)
+    if isinstance(value, sympy.Expr):
+        swap = {x: exact(x, what) for x in value.atoms(sympy.Float)}
+        swap |= {x: t for x in value.free_symbols if getattr(x, "name", "") == "t" and x != t}
+        return value.xreplace(swap) if swap else value
+    if isinstance(value, numbers.Rational) and not isinstance(value, bool):
+        return sympy.Rational(int(value.numerator), int(value.denominator))
+    if isinstance(value, str) and value.count("/") == 1:
+        above, below = (_decimal(part, what) for part in value.split("/"))
+        if below == 0:
+            raise ModelError(f"{what} is {value!r}, which divides by zero. Correct the fraction.")
+        return above / below
+    if isinstance(value, str | Decimal | mpmath.mpf | numbers.Real) and not isinstance(value, bool):
+        return _decimal(str(value), what)
+    raise ModelError(f"{what} is {value!r}. Give a number or a sympy expression.")
+
+
+def _decimal(text: str, what: str) -> sympy.Expr:
+    try:
+        number = Decimal(text.strip())
+    except InvalidOperation:
+        number = Decimal("nan")
+    if number.is_nan():
+        raise ModelError(f"{what} is {text!r}, not a number. Write it like 0.25, 1e-3 or 1/3.")
+    if number.is_infinite():
+        return sympy.oo if number > 0 else -sympy.oo
+    if not number:
+        return sympy.S.Zero
+    if abs(number.adjusted()) > limits.EXPONENT:
+        raise LimitError(
+            f"{what} has an exponent past the limit of ±{limits.EXPONENT}. Rescale the units."
+        )
+    fraction = Fraction(number)
+    return sympy.Rational(fraction.numerator, fraction.denominator)
+
+
+def substitute(expression: sympy.Basic, values: Mapping[str, sympy.Expr]) -> sympy.Basic:
+    """Put values for symbols by name, so that a symbol's assumptions make no difference."""
+    swap = {x: values[x.name] for x in expression.free_symbols if x.name in values}
+    return expression.xreplace(swap) if swap else expression

@@ -1,0 +1,56 @@
+"""Switches for the shortcuts, so that each can be checked against the plain route."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+from symrel.errors import ModelError, suggestion
+
+SHORTCUTS = {
+    "modules": "solve independent subtrees on their own",
+    "bdd": "solve static structure by a BDD instead of the state graph",
+    "rewriting": "simplify static structure before building its BDD",
+    "ordering": "search for a good order of the BDD's variables",
+    "gates": "one integral for each independent input of an order or spare gate",
+    "conditioning": "condition on the times of triggers",
+    "immediate": "treat a dependency as an OR gate where the order of effects cannot show",
+    "lumping": "merge states that differ only by an exchange of identical parts",
+}
+
+_OFF: ContextVar[frozenset[str]] = ContextVar("off", default=frozenset())
+
+
+def switched_off() -> frozenset[str]:
+    """Return the names of the shortcuts that are off here."""
+    return _OFF.get()
+
+
+def enabled(name: str) -> bool:
+    """Tell whether a shortcut may be taken."""
+    assert name in SHORTCUTS
+    return name not in _OFF.get()
+
+
+@contextmanager
+def without(*names: str) -> Iterator[None]:
+    """Switch shortcuts off inside a `with` block, in this thread. "all" names every one.
+
+    Results stay the same, and take longer.
+
+    >>> with without("modules"):
+    ...     enabled("modules")
+    False
+    """
+    for name in names:
+        if name != "all" and name not in SHORTCUTS:
+            raise ModelError(
+                f"there is no shortcut {name!r}.{suggestion(name, SHORTCUTS)} "
+                f"Choose from all, {', '.join(SHORTCUTS)}."
+            )
+    token = _OFF.set(_OFF.get().union(SHORTCUTS if "all" in names else names))
+    try:
+        yield
+    finally:
+        _OFF.reset(token)
