@@ -1,0 +1,1 @@
+"""The numeric fallback: any Formula to any precision, with an estimate of the error."""

@@ -1,0 +1,321 @@
+"""The lifetimes as functions of an Arb ball, with relative accuracy in both tails.
+
+Make and call them inside `working_precision`: their constants have the precision of that moment.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cache, lru_cache
+
+import sympy
+from flint import arb, ctx
+
+from symrel.errors import ModelError
+from symrel.formula.nodes import Cdf, Leaf, Sf
+from symrel.lifetimes import (
+    Dormant,
+    Erlang,
+    Exponential,
+    Gamma,
+    Lifetime,
+    Lognormal,
+    Probability,
+    Weibull,
+)
+from symrel.numbers import balls
+from symrel.numbers.balls import to_ball
+from symrel.numbers.exact import t
+from symrel.numbers.functions import power
+from symrel.numbers.precision import working_precision
+
+Function = Callable[[arb], arb]
+
+# Bits that a function may lose before it is run again with more, and the most that it gets.
+_SLACK = 16
+_EXTRA_BITS = 40_000
+
+
+class Distribution:
+    """F, 1 − F and F′ of a lifetime, at times of 0 or more."""
+
+    def cdf(self, x: arb) -> arb:
+        return -(-self.cumulative_hazard(x)).expm1()
+
+    def sf(self, x: arb) -> arb:
+        return (-self.cumulative_hazard(x)).exp()
+
+    def pdf(self, x: arb) -> arb:
+        raise NotImplementedError
+
+    def cumulative_hazard(self, x: arb) -> arb:
+        """Return −ln(1 − F(x))."""
+        failed = self.cdf(x)
+        if failed < 0.5:
+            return -(-failed).log1p()
+        working = self.sf(x)
+        return arb.pos_inf() if working.is_zero() else -working.log()
+
+    def time_of(self, hazard: arb, guess: arb) -> arb:
+        """Enclose the first time at which the cumulative hazard reaches this value."""
+        if self.cumulative_hazard(arb(0)) >= hazard:
+            return arb(0)
+        lower, upper = self._bracket(hazard, guess.mid())
+        if not upper.is_finite():
+            return upper
+        x = upper
+        for _ in range(4 * ctx.prec):
+            reached = self.cumulative_hazard(x)
+            slope = x * self.pdf(x) / (self.sf(x) * reached)
+            if reached.overlaps(hazard) and reached.is_finite():
+                return self._enclosed(hazard, x, lower, upper)
+            lower, upper = (x, upper) if reached < hazard else (lower, x)
+            # Newton's step on logarithmic axes, where a hazard is nearly straight.
+            x = (x * ((hazard / reached).log() / slope).exp()).mid()
+            if not lower < x < upper:
+                x = (lower * upper).sqrt().mid()
+                if not lower < x < upper:
+                    break
+        return lower.union(upper)
+
+    def _bracket(self, hazard: arb, guess: arb) -> tuple[arb, arb]:
+        lower = upper = guess
+        for step in range(64):
+            if not self.cumulative_hazard(lower) < hazard:
+                lower = (lower / arb(2) ** 2**step).mid()
+            elif not self.cumulative_hazard(upper) > hazard:
+                upper = (upper * arb(2) ** 2**step).mid()
+            else:
+                return lower, upper
+            if upper > guess * 2**1000:
+                break
+        return lower, arb.nan()
+
+    def _enclosed(self, hazard: arb, x: arb, lower: arb, upper: arb) -> arb:
+        for bits in range(ctx.prec - 8, 8, -8):
+            before, after = (x - x / 2**bits).mid(), (x + x / 2**bits).mid()
+            if self.cumulative_hazard(before) < hazard < self.cumulative_hazard(after):
+                return before.union(after)
+        return lower.union(upper)
+
+
+class _Exponential(Distribution):
+    def __init__(self, rate: arb) -> None:
+        self.rate = rate
+
+    def cumulative_hazard(self, x: arb) -> arb:
+        return self.rate * x
+
+    def pdf(self, x: arb) -> arb:
+        return self.rate * (-self.rate * x).exp()
+
+
+class _Weibull(Distribution):
+    def __init__(self, shape: arb, rate: arb) -> None:
+        self.shape, self.rate = shape, rate
+
+    def cumulative_hazard(self, x: arb) -> arb:
+        return power(self.rate * x, self.shape)
+
+    def pdf(self, x: arb) -> arb:
+        if not x > 0:
+            return self.shape * self.rate * _power(self.rate * x, self.shape - 1) * self.sf(x)
+        hazard = (self.rate * x) ** self.shape
+        return self.shape * hazard / x * (-hazard).exp()
+
+
+class _Gamma(Distribution):
+    def __init__(self, shape: sympy.Expr, rate: sympy.Expr) -> None:
+        self.shape, self.rate = to_ball(shape), to_ball(rate)
+        self.weight = self.rate * self.shape.rgamma()
+        self.lower, self.upper = (
+            _monotone(_accurate(lambda f=f: _incomplete(f, to_ball(shape), to_ball(rate))))
+            for f in (arb.gamma_lower, arb.gamma_upper)
+        )
+
+    def cdf(self, x: arb) -> arb:
+        return 1 - self.upper(x) if self.rate * x > self.shape + 30 else self.lower(x)
+
+    def sf(self, x: arb) -> arb:
+        return 1 - self.lower(x) if self.rate * x < self.shape else self.upper(x)
+
+    def pdf(self, x: arb) -> arb:
+        scaled = self.rate * x
+        return self.weight * _power(scaled, self.shape - 1) * (-scaled).exp()
+
+
+def _incomplete(function: Callable[..., arb], shape: arb, rate: arb) -> Function:
+    return lambda x: function(rate * x, shape, regularized=1)
+
+
+class _Lognormal(Distribution):
+    def __init__(self, mu: arb, sigma: arb) -> None:
+        self.mu, self.width = mu, sigma * arb(2).sqrt()
+        self.weight = 1 / (self.width * arb.const_sqrt_pi())
+
+    def cdf(self, x: arb) -> arb:
+        if x > 0:
+            return ((self.mu - x.log()) / self.width).erfc() / 2
+        return self.cdf(x.upper()).union(arb(0)) if x.upper() > 0 else arb(0)
+
+    def sf(self, x: arb) -> arb:
+        return ((x.log() - self.mu) / self.width).erfc() / 2 if x > 0 else 1 - self.cdf(x)
+
+    def pdf(self, x: arb) -> arb:
+        if x.is_zero():
+            return x
+        score = (x.log() - self.mu) / self.width
+        return self.weight / x * (-score * score).exp()
+
+
+class _Constant(Distribution):
+    def __init__(self, p: sympy.Expr) -> None:
+        self.failed, self.working = to_ball(p), to_ball(1 - p)
+
+    def cdf(self, x: arb) -> arb:
+        return self.failed
+
+    def sf(self, x: arb) -> arb:
+        return self.working
+
+    def pdf(self, x: arb) -> arb:
+        return arb(0)
+
+
+class _Dormant(Distribution):
+    def __init__(self, awake: Distribution, dormancy: arb) -> None:
+        self.awake, self.dormancy = awake, dormancy
+
+    def cumulative_hazard(self, x: arb) -> arb:
+        return self.dormancy * self.awake.cumulative_hazard(x)
+
+    def sf(self, x: arb) -> arb:
+        return power(self.awake.sf(x), self.dormancy)
+
+    def pdf(self, x: arb) -> arb:
+        working = self.awake.sf(x)
+        if working.is_zero():
+            return working
+        return self.dormancy * self.awake.pdf(x) * _power(working, self.dormancy - 1)
+
+
+class _Expression(Distribution):
+    """A lifetime known only by its CDF. More precision makes up for what the formula cancels."""
+
+    def __init__(self, life: Lifetime) -> None:
+        self.life = life
+        self.failed, self.working = (
+            _monotone(_accurate(lambda form=form: balls.compiled(form, [t])))
+            for form in (life.cdf(), life.sf())
+        )
+        self.density = _accurate(lambda: balls.compiled(_density(life), [t]))
+
+    def cdf(self, x: arb) -> arb:
+        return to_ball(_at_zero(self.life)) if x.is_zero() else self.failed(x)
+
+    def sf(self, x: arb) -> arb:
+        return to_ball(1 - _at_zero(self.life)) if x.is_zero() else self.working(x)
+
+    def pdf(self, x: arb) -> arb:
+        if x.is_zero():
+            return to_ball(sympy.limit(_density(self.life), t, 0, "+"))
+        return self.density(x)
+
+
+@lru_cache(maxsize=256)
+def _at_zero(life: Lifetime) -> sympy.Expr:
+    return life.at_zero
+
+
+@lru_cache(maxsize=256)
+def _density(life: Lifetime) -> sympy.Expr:
+    """Return F′ away from the points where F has a kink or a jump."""
+    slope = life.pdf().replace(sympy.DiracDelta, lambda *_: sympy.S.Zero)
+    if slope.has(sympy.Derivative):
+        raise ModelError(
+            f"the CDF {life.cdf()} has no density that sympy can find. Write it with Piecewise."
+        )
+    return slope
+
+
+def _power(base: arb, exponent: arb) -> arb:
+    if base.is_zero() and exponent < 0:
+        return arb.pos_inf()
+    return arb(1) if exponent.is_zero() else power(base, exponent)
+
+
+def _accurate(make: Callable[[], Function]) -> Function:
+    """Wrap a function so that it runs again, with more bits, where it loses too many."""
+    made = cache(lambda bits: make())
+
+    def call(x: arb) -> arb:
+        bits = ctx.prec
+        value, extra = made(bits)(x), 64
+        while value.rel_accuracy_bits() < bits - _SLACK and extra < _EXTRA_BITS:
+            with working_precision(bits + extra):
+                before, value = value, made(bits + extra)(x)
+            if extra > 64 and not value.rad() < before.rad() / 2:
+                break
+            extra *= 4
+        return +value
+
+    return call
+
+
+def _monotone(function: Function) -> Function:
+    """Enclose a monotone function by its values at the ends of a ball, which is tight."""
+
+    def call(x: arb) -> arb:
+        if x.is_exact() or not x > 0:
+            return function(x)
+        return function(x.lower()).union(function(x.upper()))
+
+    return call
+
+
+def distribution(life: Lifetime) -> Distribution:
+    """Return the functions of a lifetime whose parameters are numbers.
+
+    >>> with working_precision(64):
+    ...     life = distribution(Weibull(shape=2, rate=1e-20))
+    ...     print(life.cdf(arb(3)).str(5, radius=False))
+    9.0000e-40
+    """
+    match life:
+        case Exponential():
+            return _Exponential(to_ball(life.rate))
+        case Weibull():
+            return _Weibull(to_ball(life.shape), to_ball(life.rate))
+        case Gamma() | Erlang():
+            return _Gamma(*life.args)
+        case Lognormal():
+            return _Lognormal(to_ball(life.mu), to_ball(life.sigma))
+        case Probability() if not life.p.has(t):
+            return _Constant(life.p)
+        case Dormant() if life.dormancy == 0:
+            return _Constant(sympy.S.Zero)
+        case Dormant():
+            return _Dormant(distribution(life.life), to_ball(life.dormancy))
+    return _Expression(life)
+
+
+def leaf_function(leaf: Leaf) -> Function:
+    """Return the function of time that a Cdf, Sf or Pdf stands for."""
+    life = distribution(leaf.life)
+    return life.cdf if isinstance(leaf, Cdf) else life.sf if isinstance(leaf, Sf) else life.pdf
+
+
+def age_function(life: Lifetime, dormancy: sympy.Expr) -> Function:
+    """Return the age a with 1 − F(a) = (1 − F(x))^dormancy, as a function of x."""
+    factor = life.age_factor(dormancy)
+    if factor is not None:
+        return to_ball(factor).__mul__
+    awake, share = distribution(life), to_ball(dormancy)
+    return lambda x: x if x.is_zero() else awake.time_of(share * awake.cumulative_hazard(x), x)
+
+
+def is_rigorous(life: Lifetime) -> bool:
+    """Tell whether a lifetime's balls are proofs, with no help from mpmath."""
+    return all(
+        is_rigorous(x) if isinstance(x, Lifetime) else balls.is_rigorous(x) for x in life.args
+    )
