@@ -6,7 +6,9 @@ from typing import TYPE_CHECKING, Any
 # Names load on first use, so that the command line starts without sympy.
 _EXPORTS = {
     "errors": "LimitError ModelError ModelWarning PrecisionError SymrelError",
+    "formats": "load save",
     "lifetimes": "Custom Erlang Exponential Gamma Lognormal Probability Weibull",
+    "model.system": "System",
     "numbers.exact": "t",
     "numbers.value": "Value",
     "shortcuts": "without",

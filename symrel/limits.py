@@ -11,3 +11,16 @@ EXPONENT = 5_000
 STATES = 20_000
 # Nodes of one binary decision diagram.
 BDD_NODES = 60_000_000
+# Bytes of one model file.
+FILE_BYTES = 200_000_000
+# Brackets inside one another in one gate's expression, and in one piece of arithmetic.
+NESTING = 200
+ARITHMETIC_NESTING = 40
+# Operations and operands in one piece of arithmetic, with its parameters put in.
+ARITHMETIC_SIZE = 100_000
+# Digits in the numerator or denominator of one exact number in a model.
+EXACT_DIGITS = 200_000
+# A shape, or a number of phases.
+SHAPE = 100_000
+# Events and gates written out when one expression is printed, or made when it is simplified.
+EXPRESSION_SIZE = 200_000

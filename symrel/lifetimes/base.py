@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from decimal import Decimal, localcontext
 from typing import Any
 
 import sympy
@@ -59,16 +60,30 @@ class Dormant(Lifetime):
         return self.life.sf(x) ** self.dormancy
 
 
+def shown(number: sympy.Expr) -> str:
+    """Write a number for a message: a decimal as the decimal that was typed."""
+    if not number.is_Rational:
+        return str(number)
+    if max(abs(number.p), number.q) < 10**15 and (number.q == 1 or 10**60 % number.q):
+        return str(number)
+    with localcontext(prec=40):
+        return f"{(Decimal(number.p) / number.q).normalize():g}"
+
+
 def argument(value: Any, what: str, *, least: str | None = None, timed: bool = False) -> sympy.Expr:
     """Return an exact, finite, real argument. `least` is "zero" or "positive" to bound it."""
     number = exact(value, what)
     if not number.is_Rational:
         if not timed and number.has(t):
-            raise ModelError(f"{what} is {number}, but must not contain the time t. Rename it.")
+            raise ModelError(
+                f"{what} is {shown(number)}, but must not contain the time t. Rename it."
+            )
         if number.has(sympy.nan, sympy.zoo) or (number.is_number and not number.is_real):
-            raise ModelError(f"{what} is {number}. Give a finite real number.")
+            raise ModelError(f"{what} is {shown(number)}. Give a finite real number.")
     if least and number.is_negative:
-        raise ModelError(f"{what} is {number}, which is negative. Give a value of 0 or more.")
+        raise ModelError(
+            f"{what} is {shown(number)}, which is negative. Give a value of 0 or more."
+        )
     if least == "positive" and number.is_zero:
         raise ModelError(f"{what} is 0. Give a value above 0.")
     return number
@@ -83,5 +98,7 @@ def probability(value: Any, what: str) -> sympy.Expr:
         else number.is_negative or (number - 1).is_positive
     )
     if outside:
-        raise ModelError(f"{what} is {number}, outside [0, 1]. Give a probability from 0 to 1.")
+        raise ModelError(
+            f"{what} is {shown(number)}, outside [0, 1]. Give a probability from 0 to 1."
+        )
     return number

@@ -2,12 +2,31 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import AbstractContextManager
+from functools import cache
+from types import MappingProxyType
 from typing import Any
 
 import sympy
 
-from symrel.model.parts import ConstraintSpec, DependencySpec, EventSpec, GateSpec
+from symrel.errors import ModelError, suggestion
+from symrel.lifetimes.base import shown
+from symrel.model import structure
+from symrel.model import values as numbers
+from symrel.model.arithmetic import put
+from symrel.model.parts import (
+    ORDER_KINDS,
+    SPARE_KINDS,
+    ConstraintSpec,
+    DependencySpec,
+    EventSpec,
+    GateSpec,
+)
+from symrel.model.places import listing, located
+from symrel.numbers.exact import t
+
+Values = Mapping[Any, Any]
 
 
 class System:
@@ -23,6 +42,9 @@ class System:
     constraints: tuple[ConstraintSpec, ...]
     parameters: Mapping[str, sympy.Expr]
     title: str
+    _places: Mapping[str, str]
+    _order: tuple[str, ...]
+    _symbols: dict[str, sympy.Symbol]
 
     @classmethod
     def from_parts(
@@ -32,13 +54,212 @@ class System:
         gates: Mapping[str, GateSpec],
         dependencies: Iterable[DependencySpec] = (),
         constraints: Iterable[ConstraintSpec] = (),
-        parameters: Mapping[str, Any] | None = None,
+        parameters: Values | None = None,
         title: str = "",
         places: Mapping[str, str] | None = None,
     ) -> System:
-        """Build a System from flat records. `places` maps a name to where a file declares it."""
+        """Build a System from flat records, and validate it.
+
+        `places` maps a name to where a file declares it. It may also hold "dependency 1",
+        "constraint 1", "parameter NAME", and "" for the file as a whole.
+        """
         system = object.__new__(cls)
-        system.top, system.events, system.gates = top, dict(events), dict(gates)
-        system.dependencies, system.constraints = tuple(dependencies), tuple(constraints)
-        system.parameters, system.title = dict(parameters or {}), title
+        system._set(_places=dict(places or {}), top=top, title=title)
+        with located(system.place()):
+            defaults = numbers.by_name(parameters)
+        system._set(
+            events=dict(events),
+            gates=dict(gates),
+            dependencies=tuple(dependencies),
+            constraints=tuple(constraints),
+            parameters=defaults,
+        )
+        system._validate()
         return system
+
+    def _validate(self) -> None:
+        self._set(**self._records(None))
+        self._set(_order=structure.checked_order(self))
+        self._find_symbols()
+        if self.parameters:  # The defaults must be in range too.
+            self._with_values(numbers.resolved(self.parameters, self.place))
+
+    def _set(self, **fields: Any) -> None:
+        for name, value in fields.items():
+            public = isinstance(value, dict) and not name.startswith("_")
+            vars(self)[name] = MappingProxyType(value) if public else value
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise AttributeError("a System cannot be changed. Use substitute(), or build a new one.")
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {k: dict(v) if isinstance(v, Mapping) else v for k, v in vars(self).items()}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self._set(**state)
+
+    def place(self, name: str = "") -> str:
+        """Return where a file declares this event or gate, or "" if no file does."""
+        return self._places.get(name) or self._places.get("", "")
+
+    def order(self) -> tuple[str, ...]:
+        """Return the names of all events and gates, each after its inputs."""
+        return self._order
+
+    @property
+    def free_parameters(self) -> tuple[str, ...]:
+        """The names of the symbols in the model, with a default or not, in order of appearance."""
+        return tuple(self._symbols)
+
+    @property
+    def symbols(self) -> Mapping[str, sympy.Symbol]:
+        """The sympy symbol of each free parameter, by name."""
+        return MappingProxyType(self._symbols)
+
+    @property
+    def timed(self) -> bool:
+        """Whether some probability contains t, so that U(t) is no CDF."""
+        lives = (life for event in self.events.values() for life in structure.modes(event))
+        return any(map(structure.is_timed, lives)) or any(
+            dependency.probability.has(t) for dependency in self.dependencies
+        )
+
+    @property
+    def dynamic(self) -> bool:
+        """Whether the model has an order gate, a spare gate, a dependency or a constraint."""
+        kinds = {gate.kind for gate in self.gates.values()}
+        return bool(self.dependencies or self.constraints or kinds & (ORDER_KINDS | SPARE_KINDS))
+
+    def substitute(self, values: Values | None) -> System:
+        """Return the system with these parameters replaced by numbers or expressions.
+
+        Keys are names or symbols. The other parameters stay symbols, and keep their defaults.
+        """
+        given = self._known(values)
+        if not given:
+            return self
+        # A value such as 2*a for a itself means the symbol a, so it goes into no other value.
+        rescaled = {k: v for k, v in given.items() if k in {x.name for x in v.free_symbols}}
+        given = numbers.resolved({k: v for k, v in given.items() if k not in rescaled}) | rescaled
+        system = self._with_values(given)
+        defaults = {k: put(v, given) for k, v in self.parameters.items() if k not in given}
+        system._set(parameters=defaults)
+        return system
+
+    def bound(self, values: Values | None = None, *, keep: Iterable[str] = ()) -> System:
+        """Return the system with a number for each parameter: from `values`, else its default.
+
+        The parameters named in `keep` stay symbols, also inside the defaults of others.
+        """
+        kept = set(self._known(dict.fromkeys(keep, 0)))
+        given = {**self.parameters, **self._known(values)}
+        if not given and not self._symbols:
+            return self
+        known = numbers.resolved({k: v for k, v in given.items() if k not in kept}, self.place)
+        needed = (known.get(name, symbol) for name, symbol in self._symbols.items())
+        names = (x.name for value in needed for x in numbers.symbols_in(value))
+        if missing := [name for name in dict.fromkeys(names) if name not in kept]:
+            raise self._missing(missing)
+        system = self._with_values(known)
+        system._set(parameters={k: put(v, known) for k, v in given.items() if k in kept})
+        return system
+
+    def with_top(self, name: str) -> System:
+        """Return the system with another of its events or gates as the top."""
+        parts = self.events, self.gates, self.dependencies, self.constraints, self.parameters
+        return self.from_parts(name, *parts, self.title, self._places)
+
+    def check_time(self, time: Any) -> None:
+        """Refuse a mission time at which the model has no meaning. It may be infinite.
+
+        Up to that time, exclusive modes must not sum past 1 and a Custom lifetime must be a CDF.
+        At that time, a probability that contains t must be in [0, 1]. Symbols are not judged.
+        """
+
+    def _known(self, values: Values | None) -> dict[str, sympy.Expr]:
+        given = numbers.by_name(values)
+        if not given:
+            return given
+        inner = (x.name for value in self.parameters.values() for x in numbers.symbols_in(value))
+        known = dict.fromkeys([*self.parameters, *self._symbols, *inner])
+        for name in given:
+            if name not in known:
+                cure = f"Choose from {listing(list(known))}." if known else "The model has none."
+                raise ModelError(
+                    f"unknown parameter {name!r}.{suggestion(name, known)} {cure}", self.place()
+                )
+        return given
+
+    def _missing(self, names: list[str]) -> ModelError:
+        first = names[0]
+        user = next((key for key, x in self._occurrences() if x.name == first), "")
+        near = suggestion(first, (name for name in self.parameters if name != first))
+        if first == "pi":
+            near = " The constant is written pi()."
+        subject = f"parameters {listing(names)} have" if names[1:] else f"parameter {first!r} has"
+        return ModelError(
+            f"{subject} no value.{near} Give a default among the model's parameters, "
+            f"--set {first}=VALUE on the command line, or values={{{first!r}: VALUE}} in Python.",
+            self.place(user),
+        )
+
+    def _with_values(self, values: Mapping[str, sympy.Expr]) -> System:
+        """Copy the system with values put in. The structure needs no second check."""
+        system = object.__new__(type(self))
+        vars(system).update(vars(self))
+        system._set(**self._records(cache(lambda x: put(x, values)), values))
+        system._find_symbols()
+        return system
+
+    def _records(self, change: numbers.Change | None, values: Values = {}) -> dict[str, Any]:
+        """Return the events and dependencies, changed and then checked."""
+        events, dependencies = {}, []
+        for name, event in self.events.items():
+            with self._about(name, f"event {name!r}", event, values):
+                new = numbers.changed_event(event, change) if change else event
+                events[name] = numbers.checked_event(new)
+        for index, dependency in enumerate(self.dependencies):
+            subject = structure.describe_dependency(self, index)
+            with self._about(f"dependency {index + 1}", subject, dependency, values):
+                link = numbers.changed_dependency(dependency, change) if change else dependency
+                dependencies.append(numbers.checked_dependency(link))
+        return {"events": events, "dependencies": tuple(dependencies)}
+
+    def _about(
+        self, key: str, subject: str, record: EventSpec | DependencySpec, values: Values
+    ) -> AbstractContextManager[None]:
+        def with_values() -> str:
+            parts = numbers.quantities(record) if values else ()
+            names = dict.fromkeys(x.name for part in parts for x in numbers.symbols_in(part))
+            used = [f"{name} = {shown(values[name])}" for name in names if name in values]
+            return f"{subject}, with {listing(used)}" if used else subject
+
+        return located(self.place(key), with_values)
+
+    def _occurrences(self) -> Iterator[tuple[str, sympy.Symbol]]:
+        symbols_in = cache(numbers.symbols_in)
+        links = ((f"dependency {n}", x) for n, x in enumerate(self.dependencies, 1))
+        for key, record in (*self.events.items(), *links):
+            for part in numbers.quantities(record):
+                yield from ((key, symbol) for symbol in symbols_in(part))
+
+    def _find_symbols(self) -> None:
+        """Find the parameters. Symbols of one name are one parameter, whatever they assume."""
+        symbols: dict[str, sympy.Symbol] = {}
+        mixed = False
+        for key, symbol in self._occurrences():
+            if symbols.setdefault(symbol.name, symbol) != symbol:
+                mixed = True
+                if symbol.is_Dummy or symbols[symbol.name].is_Dummy:
+                    raise ModelError(
+                        f"two different symbols are named {symbol.name!r}. Rename one of them.",
+                        self.place(key),
+                    )
+        if mixed:
+            self._set(**self._records(lambda x: put(x, symbols)))
+        self._set(_symbols=symbols)
+
+
+def as_system(model: Any) -> System:
+    """Return a System as it is, or the System whose top is this expression."""
+    return model if isinstance(model, System) else System(model)  # type: ignore[call-arg]

@@ -1,0 +1,185 @@
+"""The grammar of the expressions in a model file. Text becomes a small tree, and is never run."""
+
+from __future__ import annotations
+
+import re
+from typing import NamedTuple
+
+from symrel import limits
+from symrel.errors import LimitError, ModelError
+
+_NAME = r"[^\W\d]\w*"
+_TOKEN = re.compile(
+    rf"""\s*(?:
+      (?P<number>(?:[0-9]+(?:_[0-9]+)*\.?[0-9]*|\.[0-9]+)(?:[eE][-+−]?[0-9]+)?)
+    | (?P<name>{_NAME})
+    | (?P<quoted>`(?:[^`]|``)+`)
+    | (?P<sign>\*\*|<=|>=|\S)
+    )""",
+    re.VERBOSE,
+)
+_SPELLINGS = str.maketrans("−×·≤≥", "-**<>")
+
+# How tightly each operator binds. Among numbers ^ is a power, and among events it is Xor.
+_LOGIC = {"|": 1, "^": 2, "&": 3, "◁": 4}
+_ARITHMETIC = {"|": 1, "&": 3, "<": 4, "<=": 4, ">": 4, ">=": 4, "+": 5, "-": 5, "*": 6, "/": 6}
+_ARITHMETIC |= {"**": 8, "^": 8}
+_PREFIX = 7
+_GATE_SIGNS = "Write & for AND, | for OR and ~ for NOT, and put an odd name in `backticks`."
+
+
+class Syntax(NamedTuple):
+    """A node of an expression.
+
+    `kind` is "name", "number" or "call", with the name or digits in `text`; "tuple"; or an
+    operator. A run of one operator is one node: a - b is "+" of a and "neg" of b, and a / b is
+    "*" of a and "inverse" of b.
+    """
+
+    kind: str
+    text: str = ""
+    args: tuple[Syntax, ...] = ()
+    keywords: tuple[tuple[str, Syntax], ...] = ()
+
+
+def parse(text: str, *, arithmetic: bool = False) -> Syntax:
+    """Return the tree of an expression over events or, with `arithmetic`, over numbers.
+
+    >>> tree = parse("Series(Share(C1, `C-2`), C3)")
+    >>> tree.text, [x.text for x in tree.args[0].args]
+    ('Series', ['C1', 'C-2'])
+    """
+    parser = _Parser(text, arithmetic)
+    tree = parser.expression()
+    if parser.kind != "end":
+        raise parser.unexpected("an operator")
+    return tree
+
+
+def quoted(name: str) -> str:
+    """Write a name so that it reads back: in backticks, unless it is a plain word."""
+    return name if re.fullmatch(_NAME, name) else "`" + name.replace("`", "``") + "`"
+
+
+class _Parser:
+    """Precedence climbing. The current token is `kind` and `word`; a sign is its own kind."""
+
+    def __init__(self, text: str, arithmetic: bool) -> None:
+        self.text = text.rstrip()
+        self.arithmetic = arithmetic
+        self.binding = _ARITHMETIC if arithmetic else _LOGIC
+        self.limit = limits.ARITHMETIC_NESTING if arithmetic else limits.NESTING
+        self.start = self.end = self.depth = 0
+        self.kind = self.word = ""
+        self.advance()
+
+    def advance(self) -> str:
+        """Move to the next token, and return the word of the one that is left behind."""
+        word = self.word
+        match = _TOKEN.match(self.text, self.end)
+        if match is None:
+            self.kind, self.word, self.start = "end", "", len(self.text)
+            return word
+        kind = str(match.lastgroup)
+        self.kind, self.word, self.start, self.end = kind, match[kind], *match.span(kind)
+        if kind == "quoted":
+            self.kind, self.word = "name", self.word[1:-1].replace("``", "`")
+        elif kind == "sign":
+            self.kind = self.word.translate(_SPELLINGS) + "=" * (self.word in "≤≥")
+        return word
+
+    def expression(self, above: int = 0) -> Syntax:
+        left = self.operand()
+        while (level := self.binding.get(self.kind, 0)) > above:
+            if level > _PREFIX:
+                self.advance()
+                self.descend()
+                left = Syntax("**", args=(left, self.expression(_PREFIX)))
+                self.depth -= 1
+            else:
+                left = self.run(left, level)
+        return left
+
+    def run(self, first: Syntax, level: int) -> Syntax:
+        """Read all the operands that operators of one level join."""
+        operands, signs = [first], []
+        while self.binding.get(self.kind) == level:
+            signs.append(self.kind)
+            self.advance()
+            operand = self.expression(level)
+            wrapper = {"-": "neg", "/": "inverse"}.get(signs[-1])
+            operands.append(Syntax(wrapper, args=(operand,)) if wrapper else operand)
+        if signs[0][0] in "<>":  # 1 < t <= 2 is two comparisons.
+            pairs = [Syntax(x, args=tuple(operands[i : i + 2])) for i, x in enumerate(signs)]
+            return Syntax("&", args=tuple(pairs))
+        return Syntax({"-": "+", "/": "*"}.get(signs[0], signs[0]), args=tuple(operands))
+
+    def operand(self) -> Syntax:
+        kind = self.kind
+        if kind == "number":
+            return Syntax(kind, self.advance().replace("−", "-"))
+        name = self.advance() if kind == "name" else ""
+        if name and self.kind != "(":
+            return Syntax("name", name)
+        if self.kind != "(" and kind not in ("~", "-", "+"):
+            raise self.unexpected("a name, a number or (")
+        self.advance()
+        self.descend()
+        if name or kind == "(":
+            result = self.bracket(name)
+        else:
+            result = self.expression(_PREFIX)
+            if kind != "+":
+                result = Syntax("neg" if kind == "-" else "~", args=(result,))
+        self.depth -= 1
+        return result
+
+    def bracket(self, function: str) -> Syntax:
+        args: list[Syntax] = []
+        keywords: dict[str, Syntax] = {}
+        while self.kind != ")":
+            item = self.expression()
+            if self.kind == "=" and function and item.kind == "name":
+                if item.text in keywords:
+                    raise ModelError(f"{function} is given {item.text}= twice. Give it once.")
+                self.advance()
+                keywords[item.text] = self.expression()
+            elif keywords:
+                raise ModelError(
+                    f"{function} has an argument without a keyword after one with a keyword. "
+                    "Put keywords last, and write decimals with a point."
+                )
+            else:
+                args.append(item)
+            if self.kind == ",":
+                self.advance()
+            elif self.kind != ")":
+                raise self.unexpected("a comma or )")
+        self.advance()
+        if function:
+            return Syntax("call", function, tuple(args), tuple(keywords.items()))
+        return args[0] if len(args) == 1 else Syntax("tuple", args=tuple(args))
+
+    def descend(self) -> None:
+        self.depth += 1
+        if self.depth > self.limit:
+            parts = "parameters" if self.arithmetic else "gates"
+            raise LimitError(
+                f"the expression is nested past the limit of {self.limit} levels. "
+                f"Name its inner parts as {parts}."
+            )
+
+    def unexpected(self, wanted: str) -> ModelError:
+        if not self.text:
+            return ModelError("the expression is empty. Write one, or remove the key.")
+        start = max(0, self.start - 30)
+        excerpt = "…" * (start > 0) + self.text[start : self.start + 30]
+        if self.kind == "end":
+            return ModelError(f"{excerpt!r} ends where {wanted} should follow. Complete it.")
+        cure = _GATE_SIGNS
+        if self.arithmetic:
+            cure = "Write decimals with a point, products with * and no units, as in 2.5e-3*rate."
+        return ModelError(
+            f"found {self.word[:40]!r} where {wanted} should be, at character {self.start + 1} "
+            f"of {excerpt!r}. {cure}"
+        )

@@ -1,0 +1,113 @@
+"""The one place that reads and writes files."""
+
+from __future__ import annotations
+
+import codecs
+import os
+import secrets
+import shutil
+from pathlib import Path
+
+from symrel import limits
+from symrel.errors import LimitError, ModelError, suggestion
+
+PathLike = str | os.PathLike[str]
+
+# UTF-32 comes first, because its little-endian mark starts with that of UTF-16.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+
+
+def read_bytes(path: PathLike) -> bytes:
+    """Return a file's bytes, or one message on why they cannot be had."""
+    try:
+        with open(path, "rb") as file:
+            data = bytearray()
+            while len(data) <= limits.FILE_BYTES and (block := file.read(1 << 20)):
+                data += block
+    except FileNotFoundError:
+        raise ModelError(f"no such file.{_near(Path(path))} Check the path.", str(path)) from None
+    except (OSError, ValueError) as error:
+        raise ModelError(f"cannot read it: {_reason(error)}. Check the path.", str(path)) from None
+    if len(data) > limits.FILE_BYTES:
+        raise LimitError(
+            f"the file is past the limit of {limits.FILE_BYTES} bytes. Split the model.", str(path)
+        )
+    return bytes(data)
+
+
+def read_text(path: PathLike) -> str:
+    """Return a file's text with plain line ends, from UTF-8, UTF-16, UTF-32 or Windows-1252."""
+    return decode(read_bytes(path), str(path))
+
+
+def decode(data: bytes, place: str = "") -> str:
+    r"""Return the text in these bytes.
+
+    >>> decode("é\r\n".encode("cp1252")), decode("top".encode("utf-16-be"))
+    ('é\n', 'top')
+    """
+    for encoding in _encodings(data):
+        try:
+            text = data.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+        if "\0" not in text:
+            # DOS editors end a file with Ctrl-Z.
+            text = text.lstrip("\ufeff").removesuffix("\x1a")
+            return text.replace("\r\n", "\n").replace("\r", "\n")
+    raise ModelError("this is not text in UTF-8, UTF-16 or Windows-1252. Save it as UTF-8.", place)
+
+
+def _encodings(data: bytes) -> list[str]:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return [encoding]
+    start = data[:4096]
+    if b"\0" in start:  # In UTF-16, each ASCII character has a zero byte on one side.
+        little = start[1::2].count(0) > start[::2].count(0)
+        return ["utf-16-le", "utf-32-le"] if little else ["utf-16-be", "utf-32-be"]
+    return ["utf-8", "cp1252"]
+
+
+def write_atomically(path: PathLike, content: str | bytes) -> None:
+    """Write a whole file, text as UTF-8. If that fails, an existing file stays as it was."""
+    data = content.encode() if isinstance(content, str) else content
+    try:
+        if os.path.exists(path) and not os.path.isfile(path):
+            Path(path).write_bytes(data)  # A pipe or a device cannot be replaced.
+        else:
+            _replace(Path(os.path.realpath(path)), data)
+    except (OSError, ValueError) as error:
+        raise ModelError(
+            f"cannot write it: {_reason(error)}. Choose a file in a folder that you can write to.",
+            str(path),
+        ) from None
+
+
+def _replace(target: Path, data: bytes) -> None:
+    draft = target.with_name(f".symrel-{secrets.token_hex(8)}")
+    try:
+        with open(draft, "xb") as file:
+            file.write(data)
+        if target.exists():
+            shutil.copymode(target, draft)
+        os.replace(draft, target)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def _reason(error: Exception) -> str:
+    return str(getattr(error, "strerror", None) or error).lower()
+
+
+def _near(path: Path) -> str:
+    try:
+        return suggestion(path.name, os.listdir(path.parent))
+    except OSError:
+        return ""

@@ -1,0 +1,122 @@
+"""A TOML file as a document with exact decimals, and the line on which each key stands."""
+
+from __future__ import annotations
+
+import re
+import tomllib
+from collections import Counter
+from collections.abc import Collection, Mapping
+from decimal import Decimal, InvalidOperation
+from typing import Any
+
+from symrel import limits
+from symrel.errors import LimitError, ModelError, suggestion
+
+FORMAT = 1
+
+Key = tuple[str | int, ...]
+
+_PART = r"""(?:[\w-]+|"(?:[^"\\]|\\.)*"|'[^']*')"""
+_DOTTED = rf"{_PART}(?:\s*\.\s*{_PART})*"
+_LINE = re.compile(rf"\s*(?:(\[\[?)\s*({_DOTTED})\s*\]+\s*(?:#|$)|({_DOTTED})\s*=)")
+
+
+class Document:
+    """A parsed model file. `data` holds its tables, with Decimals for floats."""
+
+    def __init__(self, text: str, path: str) -> None:
+        self.path = path
+        self.data = _loads(text, path)
+        self._lines = _key_lines(text)
+        self._check_format()
+
+    def place(self, *key: str | int) -> str:
+        """Return the file, the line and the key, where a number counts tables from 1."""
+        known = (self._lines[key[:n]] for n in range(len(key), 0, -1) if key[:n] in self._lines)
+        line = next(known, None)
+        name = "".join(f"[{x}]" if isinstance(x, int) else f".{x}" for x in key)[1:]
+        return ", ".join(filter(None, [self.path, line and f"line {line}", name]))  # type: ignore
+
+    def check_keys(self, table: Mapping[str, Any], allowed: Collection[str], *key: Any) -> None:
+        """Refuse a key that the table at `key` cannot hold."""
+        for name in table:
+            if name not in allowed:
+                near = suggestion(name, allowed)
+                if key and name in ("top", "format", "title"):
+                    near = " Move it above the first [table]."
+                raise ModelError(
+                    f"unknown key {name!r}.{near} The keys here are {', '.join(allowed)}.",
+                    self.place(*key, name),
+                )
+
+    def _check_format(self) -> None:
+        number = self.data.get("format", FORMAT)
+        if type(number) is int and number > FORMAT:
+            raise ModelError(
+                f"the file has format {number}, and this version of symrel reads format {FORMAT}. "
+                "Upgrade symrel.",
+                self.place("format"),
+            )
+        if type(number) is not int or number != FORMAT:
+            written = repr(number) if isinstance(number, str) else number
+            raise ModelError(
+                f"the format is {written}. Write format = {FORMAT}.", self.place("format")
+            )
+
+
+def _loads(text: str, path: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text, parse_float=Decimal)
+    except tomllib.TOMLDecodeError as error:
+        raise _syntax_error(str(error), text, path) from None
+    except RecursionError:
+        raise LimitError("lists or tables are nested too deeply. Flatten them.", path) from None
+    except (ValueError, InvalidOperation):
+        raise LimitError(
+            f"a number is too long, or has an exponent past the limit of ±{limits.EXPONENT}. "
+            "Rescale the units.",
+            path,
+        ) from None
+
+
+def _syntax_error(message: str, text: str, path: str) -> ModelError:
+    match = re.fullmatch(r"(.*) \(at line (\d+), column \d+\)", message, re.DOTALL)
+    lines = text.split("\n")
+    number = int(match[2]) if match else len(lines)
+    reason = match[1] if match else message.removesuffix(" (at end of document)")
+    line = lines[number - 1].strip()
+    if "overwrite" in reason or "twice" in reason or "Duplicate" in reason:
+        cure = "Each name can be declared once: rename or remove one."
+    elif odd := re.search("[“”„‘’\u00a0\u200b\u202f\ufeff]", line):
+        cure = f"Replace the character {odd[0]!a} by a plain quote or space."
+    elif re.search(r"=\s*-?\d+,\d", line):
+        cure = "Write decimals with a point."
+    elif re.match(r"[\w-]*[^\x00-\x7f][^\s\"=]*\s*=", line):
+        cure = 'Put a name with letters beyond ASCII in quotes, as in "λ" = 0.5.'
+    else:
+        cure = 'Write key = value, with expressions in quotes, as in top = "A & B".'
+    return ModelError(
+        f"not valid TOML: {reason[:1].lower()}{reason[1:]}, in {line[:70]!r}. {cure}",
+        f"{path}, line {number}",
+    )
+
+
+def _key_lines(text: str) -> dict[Key, int]:
+    """Find the keys that start a line. tomllib keeps no positions."""
+    lines: dict[Key, int] = {}
+    table: Key = ()
+    counts: Counter[Key] = Counter()
+    for number, line in enumerate(text.split("\n"), 1):
+        if not (match := _LINE.match(line)):
+            continue
+        key: Key = tuple(part.strip("\"'") for part in re.findall(_PART, match[2] or match[3]))
+        if match[1] == "[[":
+            counts[key] += 1
+            key = (*key, counts[key])
+        if match[1]:
+            table = key
+        else:
+            key = table + key
+        for n in range(1, min(len(key), 6) + 1):
+            lines.setdefault(key[:n], number)
+    return lines

@@ -1,0 +1,129 @@
+"""Arithmetic on a model's numbers that refuses to grow past the limits.
+
+sympy works out 9**9**9 or gamma(10**9) as soon as they are built, so the test comes first.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import sympy
+
+from symrel import limits
+from symrel.errors import LimitError, ModelError
+
+# sympy writes these out, by recursion, at whole and half-whole first arguments.
+_RECURRENCES = (sympy.lowergamma, sympy.uppergamma, sympy.expint)
+_LONGEST_RECURRENCE = 50
+
+
+def build(function: Any, arguments: Sequence[Any]) -> Any:
+    """Return function(*arguments), unless that would take a huge number."""
+    if function is sympy.Pow:
+        _check_power(*arguments)
+    elif function is sympy.exp:
+        _check_exponential(*arguments)
+    elif function in (sympy.gamma, sympy.factorial, sympy.binomial, sympy.loggamma):
+        if any(x.is_Rational and abs(x) > limits.EXPONENT for x in arguments):
+            raise _too_large(f"{function.__name__} of a number above {limits.EXPONENT}")
+    elif function in (sympy.floor, sympy.ceiling, sympy.sin, sympy.cos, sympy.tan):
+        _check_magnitude(arguments[0])
+    elif function in _RECURRENCES and _is_large(arguments[0]):
+        return function(*arguments, evaluate=False)
+    elif function is sympy.Mul:
+        _check_digits(sum(_digits(x.as_coeff_Mul()[0]) for x in arguments))
+    return function(*arguments)
+
+
+def put(expression: Any, values: Mapping[str, sympy.Expr]) -> Any:
+    """Put values for symbols by name, whatever the symbols' assumptions."""
+    if expression.is_Symbol:
+        return values.get(expression.name, expression)
+    if not expression.args:
+        return expression
+    if bound := getattr(expression, "bound_symbols", ()):
+        names = {x.name for x in bound}
+        values = {name: value for name, value in values.items() if name not in names}
+    arguments = [put(x, values) for x in expression.args]
+    if all(new is old for new, old in zip(arguments, expression.args, strict=True)):
+        return expression
+    try:
+        return build(expression.func, arguments)
+    except ModelError:
+        raise
+    except (TypeError, ValueError) as error:
+        raise ModelError(
+            f"{expression} is undefined at these values. Change the parameters."
+        ) from error
+
+
+def check_size(expression: sympy.Basic) -> None:
+    """Refuse an expression that is too long or too deep for sympy to walk."""
+    level, size = [expression], 0
+    for _ in range(2 * limits.ARITHMETIC_NESTING):
+        size += len(level)
+        if size > limits.ARITHMETIC_SIZE:
+            break
+        level = [x for part in level for x in part.args]
+        if not level:
+            return
+    raise LimitError(
+        f"the expression is past the limit of {limits.ARITHMETIC_SIZE} terms, or of "
+        f"{limits.ARITHMETIC_NESTING} levels. Shorten it, or give its parts as numbers."
+    )
+
+
+def _is_large(number: sympy.Expr) -> bool:
+    return bool(number.is_Rational and abs(number) > _LONGEST_RECURRENCE)
+
+
+def _digits(number: sympy.Expr) -> float:
+    return math.log10(max(abs(number.p), number.q)) if number.is_Rational else 0
+
+
+def _check_power(base: sympy.Expr, exponent: sympy.Expr) -> None:
+    if not exponent.is_Rational:
+        if exponent.is_number and base.is_number:
+            _check_magnitude(exponent)
+        return
+    digits = sum(map(_digits, base.atoms(sympy.Rational)))
+    if not digits or abs(exponent) <= 1:
+        return
+    times = float(min(abs(exponent), sympy.Integer(10**100)))
+    if base.is_Rational:
+        size = abs(math.log10(abs(base.p)) - math.log10(base.q))
+        if size * times > limits.EXPONENT:
+            raise _too_large("a power")
+    if base.is_Rational or base.is_Mul or base.is_Pow:
+        _check_digits(digits * times)
+
+
+def _check_exponential(argument: sympy.Expr) -> None:
+    for term in sympy.Add.make_args(argument):
+        factor, rest = term.as_coeff_Mul()
+        if isinstance(rest, sympy.log):  # exp(n*log(b)) becomes b**n.
+            _check_power(rest.args[0], factor)
+    _check_magnitude(argument)
+
+
+def _check_magnitude(number: sympy.Expr) -> None:
+    if number.is_number and not number.is_Rational:
+        size = abs(number.evalf(3))
+        if size.is_Float and size > sympy.Float(10) ** limits.EXPONENT:
+            raise _too_large("a number")
+
+
+def _check_digits(digits: float) -> None:
+    if digits > limits.EXACT_DIGITS:
+        raise LimitError(
+            f"an exact number would pass the limit of {limits.EXACT_DIGITS} digits. "
+            "Give its value as a decimal."
+        )
+
+
+def _too_large(what: str) -> LimitError:
+    return LimitError(
+        f"{what} has an exponent past the limit of ±{limits.EXPONENT}. Rescale the units."
+    )
