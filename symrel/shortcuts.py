@@ -17,6 +17,8 @@ SHORTCUTS = {
     "conditioning": "condition on the times of triggers",
     "immediate": "treat a dependency as an OR gate where the order of effects cannot show",
     "lumping": "merge states that differ only by an exchange of identical parts",
+    "residues": "add long symbolic fractions by their poles, without a common denominator",
+    "one_pass": "simulate by one pass over the failure times instead of step by step",
 }
 
 _OFF: ContextVar[frozenset[str]] = ContextVar("off", default=frozenset())
