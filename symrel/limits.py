@@ -24,3 +24,9 @@ EXACT_DIGITS = 200_000
 SHAPE = 100_000
 # Events and gates written out when one expression is printed, or made when it is simplified.
 EXPRESSION_SIZE = 200_000
+# Histories of one simulation.
+HISTORIES = 100_000_000_000
+# Points of the table by which the simulator inverts a custom CDF.
+CDF_POINTS = 300_000
+# Depth of the decomposition's recursion: about ten for each nested dynamic gate or failure in a row.
+RECURSION = 60_000

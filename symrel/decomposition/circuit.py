@@ -1,0 +1,161 @@
+"""The circuit: static gates over Boolean variables, and blocks that give their probabilities."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import accumulate
+from typing import Any, NamedTuple
+
+from symrel.decomposition.network import Builder, Op, Part
+from symrel.formula import build
+from symrel.formula.nodes import Formula, Node, Table
+from symrel.formula.times import Time
+
+Exits = dict[int, Node]
+_LONGEST_RUN = 6
+
+
+class Block:
+    """Variables that are adjacent in the BDD and have a joint distribution.
+
+    `variables` stand at the levels from `start`, and the `inner` blocks follow up to `end`. The
+    probabilities of a block's exits add up to its `mass`.
+    """
+
+    def __init__(self, mass: Node = build.ONE) -> None:
+        self.mass = mass
+        self.variables: list[int] = []
+        self.inner: list[Block] = []
+        self.outer: Block | None = None
+        self.start = self.end = 0
+
+    def exits(self, row: int, walk: Walk) -> Exits:
+        """Return the probability of each row at which a path from `row` leaves the block."""
+        raise NotImplementedError
+
+    def lineage(self) -> Iterator[Block]:
+        """Yield this block and those around it."""
+        block: Block | None = self
+        while block is not None:
+            yield block
+            block = block.outer
+
+
+class Independent(Block):
+    """One variable that depends on no other: an event or a module."""
+
+    def __init__(self, law: Formula, mass: Node = build.ONE) -> None:
+        super().__init__(mass)
+        self.law = law
+
+    def exits(self, row: int, walk: Walk) -> Exits:
+        high, low = walk.diagram.table.high[row], walk.diagram.table.low[row]
+        return {high: self.law.failed, low: self.law.working} if high != low else {high: self.mass}
+
+
+class Circuit(Builder):
+    """Static gates whose leaves are SOURCE parts, each with its Block as data.
+
+    `mates` lists the variables that should follow a variable closely in the BDD.
+    """
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.mates: dict[int, list[int]] = defaultdict(list)
+
+    def variable(self, block: Block) -> int:
+        block.variables.append(self.add(Part(Op.SOURCE, block)))
+        return block.variables[-1]
+
+
+class Moment(NamedTuple):
+    """A time, and a number that orders it: 0 at time 0, 1 at the time of observation."""
+
+    position: float
+    time: Time
+
+
+@dataclass(eq=False)
+class Levels:
+    """A BDD with the width of each level."""
+
+    table: Table
+
+    @cached_property
+    def widths(self) -> list[int]:
+        """For each level, the number of rows that paths can be at as they reach it."""
+        table = self.table
+        entered = [table.variable[0]] * len(table.variable)
+        for row in range(2, len(entered)):
+            for below in (table.high[row], table.low[row]):
+                entered[below] = min(entered[below], table.variable[row] + 1)
+        entered[-1] = 0
+        changes = [0] * (table.variable[0] + 2)
+        for row in range(2, len(entered)):
+            changes[entered[row]] += 1
+            changes[table.variable[row] + 1] -= 1
+        return list(accumulate(changes))
+
+    def follow(self, row: int, start: int, values: list[bool]) -> int:
+        """Return the row reached when the variables from level `start` have these values."""
+        table = self.table
+        while (offset := table.variable[row] - start) < len(values):
+            row = table.high[row] if values[offset] else table.low[row]
+        return row
+
+
+@dataclass(eq=False)
+class Walk:
+    """A pass down a BDD, given the moment and the outcome of each block that is conditioned on."""
+
+    diagram: Levels
+    given: Mapping[Block, tuple[Moment, int]] = field(default_factory=dict)
+    memo: dict[object, Any] = field(default_factory=dict)
+
+    def through(self, blocks: list[Block], row: int) -> Exits:
+        """Return the exits of consecutive blocks."""
+        reached = {row: build.ONE}
+        for run in self._runs(blocks):
+            reached = self._cross(run, reached)
+        return reached
+
+    def _runs(self, blocks: list[Block]) -> Iterator[list[Block]]:
+        """Group the blocks up to where the BDD narrows.
+
+        A component's variables fan out and then merge into a few outcomes, such as working, failed
+        and propagated. Their probabilities are then the same nodes for every row.
+        """
+        widths, run = self.diagram.widths, []
+        for block in blocks:
+            run.append(block)
+            if widths[block.end] < widths[block.start] or block.inner or len(run) == _LONGEST_RUN:
+                yield run
+                run = []
+        if run:
+            yield run
+
+    def _cross(self, run: list[Block], reached: Exits) -> Exits:
+        levels, end = self.diagram.table.variable, run[-1].end
+        mass = build.multiply(*[block.mass for block in run])
+        terms: dict[int, list[Node]] = defaultdict(list)
+        for row, weight in reached.items():
+            if levels[row] >= end:
+                exits = {row: mass}
+            elif len(run) == 1:
+                exits = run[0].exits(row, self)
+            else:
+                exits = {row: build.ONE}
+                for block in run:
+                    exits = self._cross([block], exits)
+            for target, chance in exits.items():
+                terms[target].append(build.multiply(weight, chance))
+        return total(terms)
+
+
+def total(terms: Mapping[int, list[Node]]) -> Exits:
+    """Add up the terms of each exit, and drop the exits that cannot be reached."""
+    sums = {row: build.add(*each) for row, each in terms.items()}
+    return {row: weight for row, weight in sums.items() if weight is not build.ZERO}

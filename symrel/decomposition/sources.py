@@ -1,0 +1,154 @@
+"""Sources: the independent random times that drive a network."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from enum import IntEnum
+from functools import cached_property
+from typing import NamedTuple
+
+import sympy
+
+from symrel.errors import LimitError
+from symrel.formula import build, calculus
+from symrel.formula.nodes import Formula, Node
+from symrel.formula.times import ORIGIN, Time, age
+from symrel.lifetimes import Exponential, Lifetime, Probability
+
+
+class Pace(IntEnum):
+    """How fast a source ages."""
+
+    STILL = 0
+    WARM = 1
+    FULL = 2
+
+
+class Clock(NamedTuple):
+    """A source's past. `time` is its age if it stands still, and otherwise when its age was 0."""
+
+    pace: Pace
+    time: Time
+
+
+class Mode(NamedTuple):
+    """A lifetime with its event's name, or the Formula of an independent subtree."""
+
+    life: Lifetime | Formula
+    label: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """A time at which one of some exclusive modes happens, with one of the `outcomes`.
+
+    An outcome is a mode's index and the share of that mode's probability. `clock` is None for a
+    source that is as good as new. `origin` identifies the source while its clock changes.
+    """
+
+    origin: int
+    modes: tuple[Mode, ...]
+    outcomes: tuple[tuple[int, sympy.Expr], ...] = ((0, sympy.S.One),)
+    dormancy: sympy.Expr = sympy.S.Zero
+    clock: Clock | None = None
+
+    @cached_property
+    def signature(self) -> tuple[object, ...]:
+        """What decides its behaviour, apart from its clock."""
+        return tuple(mode.life for mode in self.modes), self.outcomes, self.dormancy
+
+    @cached_property
+    def is_coin(self) -> bool:
+        """Whether it can happen only at time 0."""
+        return all(
+            not life.failed.free if isinstance(life, Formula) else isinstance(life, Probability)
+            for life, _ in self.modes
+        )
+
+    @cached_property
+    def has_atom(self) -> bool:
+        """Whether it can still happen at time 0."""
+        return self.clock is None and any(
+            build.at_zero(law.failed) is not build.ZERO for law in self._laws
+        )
+
+    @cached_property
+    def rate(self) -> sympy.Expr | None:
+        """Its rate if it has no memory, and otherwise None."""
+        life = self.modes[0].life
+        return life.rate if len(self.modes) == 1 and isinstance(life, Exponential) else None
+
+    @cached_property
+    def _laws(self) -> tuple[Formula, ...]:
+        return tuple(
+            life if isinstance(life, Formula) else build.lifetime(life, label)
+            for life, label in self.modes
+        )
+
+    @property
+    def _life(self) -> Lifetime:
+        """The one lifetime of a source that can be warm."""
+        life = self.modes[0].life
+        assert isinstance(life, Lifetime)
+        return life
+
+    def law(self, mode: int, pace: Pace = Pace.FULL) -> Formula:
+        """Return the distribution of one mode."""
+        if pace is not Pace.WARM:
+            return self._laws[mode]
+        label = self.modes[0].label
+        return build.lifetime(self._life.dormant(self.dormancy), label and f"{label}_dormant")
+
+    def survival(self, clock: Clock, time: Time) -> Node:
+        """Return the probability that no mode has happened by a time."""
+        alive = self.law(0, clock.pace).working
+        for law in self._laws[1:]:
+            alive = build.subtract(alive, law.failed)
+        return build.apply(alive, _reading(clock, time))
+
+    def happened(self, mode: int, clock: Clock, time: Time) -> Node:
+        """Return the probability that a mode has happened by a time."""
+        return build.apply(self.law(mode, clock.pace).failed, _reading(clock, time))
+
+    def between(self, mode: int, start: tuple[Clock, Time], end: tuple[Clock, Time]) -> Node:
+        """Return the probability that a mode happens after one time and by another."""
+        ends = [(self.law(mode, clock.pace), _reading(clock, time)) for clock, time in (start, end)]
+        failed = [build.apply(law.failed, reading) for law, reading in ends]
+        if failed[0] is build.ZERO:
+            return failed[1]
+        working = [build.apply(law.working, reading) for law, reading in ends]
+        return build.either(build.subtract(failed[1], failed[0]), build.subtract(*working))
+
+    def density(self, mode: int, clock: Clock, time: Time) -> Node:
+        """Return the density of a mode at a time."""
+        if clock.pace is Pace.STILL:
+            return build.ZERO
+        return build.apply(density_of(self.law(mode, clock.pace)), time - clock.time)
+
+    def paced(self, clock: Clock | None, pace: Pace, now: Time) -> Clock:
+        """Return a clock that goes on from `now` at this pace."""
+        if clock is not None and clock.pace is pace:
+            return clock
+        reached = ORIGIN if clock is None else _reading(clock, now)
+        if clock is not None and clock.pace is Pace.WARM:
+            reached = age(self._life, self.dormancy, reached)
+        if pace is Pace.WARM and reached != ORIGIN:
+            raise LimitError(
+                f"a constraint interrupts the warm spare {self.modes[0].label!r}, which is solved "
+                "only for an exponential lifetime. Use `simulate`, or make the spare cold or hot."
+            )
+        return Clock(pace, reached if pace is Pace.STILL else now - reached)
+
+    def at(self, clock: Clock | None) -> Source:
+        """Return this source with another clock."""
+        return self if clock == self.clock else replace(self, clock=clock)
+
+
+def _reading(clock: Clock, time: Time) -> Time:
+    return clock.time if clock.pace is Pace.STILL else time - clock.time
+
+
+def density_of(law: Formula) -> Node:
+    """Return the density of a lifetime, with no detour for a single event."""
+    single = not law.failed.operands
+    return calculus.derivative(law.failed) if single else calculus.density(law)

@@ -1,0 +1,37 @@
+"""Spare gates that share nothing, as ANDs whose earlier inputs start the later ones."""
+
+from __future__ import annotations
+
+from symrel.decomposition.network import Builder, Network, Op, Part
+
+
+def without_spares(network: Network) -> Network:
+    """Return a network in which no spare is shared, without its spare gates.
+
+    Such a gate fails with the last of its inputs, and needs each spare once all before it have
+    failed. A spare that has failed by then is not claimed, which matters only if it is exposed.
+    """
+    parts = network.parts
+    if Op.SPARE not in network.ops:
+        return network
+    readers = network.readers()
+    out, new, needs = Builder(), [0, 1], {}
+    for index, part in enumerate(parts[2:], 2):
+        inputs = [new[i] for i in part.inputs]
+        if part.op is Op.SLOT:
+            made = inputs[0]
+        elif part.op is Op.SPARE:
+            made = inputs[0]
+            for slot in part.inputs[1:]:
+                needs[slot] = made
+                made = out.all(made, new[slot])
+        elif part.op is Op.CLAIM:
+            made = needs[part.inputs[1]]
+            if network.exposes(index, readers):
+                made = out.add(Part(Op.POR, True, (made, inputs[1])))
+        else:
+            made = out.add(part._replace(inputs=tuple(inputs)))
+        new.append(made)
+    relinked = [part._replace(links=tuple([new[i] for i in part.links])) for part in out.parts]
+    tops = tuple([new[top] for top in network.tops])
+    return Network(relinked, tops).extract(*tops)
