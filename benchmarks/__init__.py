@@ -1,0 +1,1 @@
+"""Measurements and checks against peers. Run each as `python -m benchmarks.NAME`."""

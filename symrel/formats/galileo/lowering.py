@@ -1,0 +1,216 @@
+"""A System rebuilt from the parts that Galileo has, or refused where that changes its meaning."""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import replace
+from itertools import count, pairwise
+
+import sympy
+
+from symrel.errors import ModelError
+from symrel.formats.galileo.modules import differences, dormant_kinds, tied_at_zero
+from symrel.formats.galileo.tree import ages, fails_initially
+from symrel.lifetimes import Erlang, Exponential, Fixed, Gamma
+from symrel.model.graph import beneath
+from symrel.model.parts import ORDER_KINDS, SPARE_KINDS, DependencySpec, EventSpec, GateSpec, Kind
+from symrel.model.structure import describe, describe_dependency, is_timed
+from symrel.model.system import System
+from symrel.numbers.exact import t
+
+_FACTORS = {Kind.COLD: sympy.S.Zero, Kind.HOT: sympy.S.One}
+
+
+class Lowered:
+    """Records in which every event has one dormancy, and every dependency one coin.
+
+    `hints` suggests a name for each node that the user did not name.
+    """
+
+    def __init__(self, system: System) -> None:
+        self.system = system
+        self.top = system.top
+        self.events = dict(system.events)
+        self.gates = dict(system.gates)
+        self.constraints = [x for x in system.constraints if len(x.inputs) > 1]
+        self.dependencies: list[DependencySpec] = []
+        self.hints = {name: x.kind.value for name, x in self.gates.items() if not x.named}
+        self._origin: dict[str, str] = {}
+        taken = set(system.order())
+        self._made_up = (x for n in count() if (x := f"#{n}") not in taken)
+        self._check_parts()
+        self._settle_dormancy()
+        self._split_coins()
+        self._check_modules()
+        self._exclude_ties()
+        self._isolate_through_events()
+        self._unfold_phases()
+        self._name_spare_gates()
+
+    def describe(self, name: str) -> str:
+        """Name a node for a message, by what the user wrote."""
+        while name in self._origin:
+            name = self._origin[name]
+        return describe(self.system, name)
+
+    def _refuse(self, name: str, what: str, cure: str = "") -> ModelError:
+        return ModelError(
+            f"Galileo cannot express {self.describe(name)}: {what}. "
+            f"{cure + ', or save' if cure else 'Save'} the model as .toml.",
+            self.system.place(name),
+        )
+
+    def _add(self, part: EventSpec | GateSpec, origin: str, role: str) -> str:
+        name = next(self._made_up)
+        if isinstance(part, GateSpec):
+            self.gates[name] = part
+        else:
+            self.events[name] = part
+        self._origin[name] = origin
+        self.hints[name] = f"{self.hints.get(origin, origin)}_{role}"
+        return name
+
+    def _dependent(self, origin: str, role: str) -> str:
+        """Add an event that fails only through a dependency."""
+        return self._add(EventSpec(Exponential(0), dormancy=sympy.S.One), origin, role)
+
+    def _check_parts(self) -> None:
+        for name, gate in self.gates.items():
+            if gate.kind in (Kind.NOT, Kind.XOR):
+                raise self._refuse(name, f"it has no {gate.kind.upper()} gate")
+        for name, event in self.events.items():
+            if event.global_life is not None or event.selective:
+                raise self._refuse(name, "it has no global or selective modes")
+            if event.restoration != 0 or event.uncovered != 0:
+                raise self._refuse(name, "Storm ignores coverage and restoration")
+            if is_timed(event.life):
+                raise self._refuse(name, "it has no probability that contains t")
+            life = event.life
+            if isinstance(life, Gamma | Erlang) and life.args[0].is_Integer:
+                life = Exponential(life.rate) if life.args[0] == 1 else Erlang(*life.args)
+                self.events[name] = replace(event, life=life)
+        self._initial = {name for name, event in self.events.items() if fails_initially(event)}
+        self._initial |= {
+            x for x, gate in self.gates.items() if gate.kind is Kind.AND and not gate.inputs
+        }
+        for name in tied_at_zero(self.gates, self._initial):
+            what = "two events beneath it can tie at time 0, and prob events fail one at a time"
+            raise self._refuse(name, what)
+
+    def _settle_dormancy(self) -> None:
+        dormant = dormant_kinds(self.top, self.gates)
+        for name, event in self.events.items():
+            kinds = dormant.get(name, ()) if ages(event) else ()
+            factors = {_FACTORS.get(kind, event.dormancy) for kind in kinds} or {sympy.S.One}
+            if len(factors) > 1:
+                what = "it is a spare of two kinds in turn, and an event has one dorm"
+                raise self._refuse(name, what, "Use one kind of spare gate above it")
+            self.events[name] = replace(event, dormancy=factors.pop())
+
+    def _split_coins(self) -> None:
+        for index, link in enumerate(self.system.dependencies):
+            delayed = link.delay is not None and link.delay != Fixed(0)
+            if delayed or link.probability.has(t):
+                raise ModelError(
+                    f"Galileo cannot express {describe_dependency(self.system, index)}: it has no "
+                    f"{'delay' if delayed else 'probability that contains t'}. "
+                    "Save the model as .toml.",
+                    self.system.place(f"dependency {index + 1}"),
+                )
+            if link.shared_coin or link.probability == 1:
+                self.dependencies += [link] if link.targets else []
+            else:
+                self.dependencies += [replace(link, targets=(x,)) for x in link.targets]
+
+    def _check_modules(self) -> None:
+        found = differences(self.top, self.gates)
+        for head, members in (found.awake | found.joined | found.asleep).items():
+            for name in members:
+                if name in self.gates or self.events[name].dormancy != 1:
+                    raise self._refuse(
+                        name,
+                        f"gates connect it to {self.describe(head)} and to more than that spare, "
+                        "and Galileo wakes all that is connected at once",
+                        "Keep each spare's events apart from the rest of the tree",
+                    )
+
+    def _exclude_ties(self) -> None:
+        """Storm reads an exclusive gate as inclusive, so rebuild those whose inputs can tie."""
+        strict = [name for name, gate in self.gates.items() if gate.strict]
+        if not strict:
+            return
+        readers = [x for x in self.gates.values() if x.kind in ORDER_KINDS | SPARE_KINDS]
+        read = [name for x in (*readers, *self.constraints) for name in x.inputs]
+        read += [name for x in self.dependencies for name in (x.trigger, *x.targets)]
+        timed = set(beneath(read, self.gates))
+        targets = {name for link in self.dependencies for name in link.targets}
+        for name in strict:
+            gate = self.gates[name]
+            causes = [set(beneath([x], self.gates)) for x in gate.inputs]
+            if sum(map(len, causes)) == len(set().union(*causes)):
+                continue
+            if name in timed or any(x & (targets | self._initial) for x in causes):
+                what = "its inputs can tie, and Storm reads an exclusive gate as inclusive"
+                raise self._refuse(name, what, "Accept ties with strict=False")
+            first, *others = gate.inputs
+            tests = [(first, *others)] if gate.kind is Kind.POR else list(pairwise(gate.inputs))
+            needed = [first] if gate.kind is Kind.POR else gate.inputs
+            inputs = (*needed, *(self._before(name, *test) for test in tests))
+            self.gates[name] = GateSpec(Kind.AND, inputs, named=gate.named)
+
+    def _before(self, origin: str, first: str, *others: str) -> str:
+        """Add a strict order test: a dependent fails just after its trigger, and so loses a tie."""
+        echo = self._dependent(origin, "echo")
+        self.dependencies.append(DependencySpec(first, (echo,)))
+        return self._add(GateSpec(Kind.POR, (echo, *others)), origin, "order")
+
+    def _isolate_through_events(self) -> None:
+        """Storm isolates only events of one phase, so give other targets such an event."""
+        claims = Counter(x for g in self.gates.values() if g.kind in SPARE_KINDS for x in g.inputs)
+        stand_ins = {}
+        for name in dict.fromkeys(x for link in self.dependencies for x in link.targets):
+            if name in self.events and not isinstance(self.events[name].life, Erlang):
+                continue
+            gate = self.gates.get(name)
+            if gate and gate.kind in SPARE_KINDS and any(claims[x] > 1 for x in gate.inputs):
+                raise self._refuse(name, "it is a dependent, and shares its spares")
+            stand_ins[name] = self._dependent(name, "isolated")
+            self._wrap(name, stand_ins[name])
+        self.dependencies = [
+            replace(link, targets=tuple(stand_ins.get(x, x) for x in link.targets))
+            for link in self.dependencies
+        ]
+
+    def _wrap(self, name: str, isolated: str) -> None:
+        """Let a name mean its node or its isolation. The node keeps its place in the order."""
+        inner = self._add(self.events.pop(name, None) or self.gates[name], name, "own")
+        if name in self.gates:
+            swap = {name: inner, inner: name}
+            self.gates = {swap.get(x, x): gate for x, gate in self.gates.items()}
+        self.gates[name] = GateSpec(Kind.OR, (inner, isolated))
+
+    def _unfold_phases(self) -> None:
+        """Storm slows only the last phase of a dormant Erlang, so write a cold one as a chain."""
+        constrained = set(beneath((x for c in self.constraints for x in c.inputs), self.gates))
+        for name, event in list(self.events.items()):
+            life = event.life
+            if not isinstance(life, Erlang) or (event.dormancy == 1 and name not in constrained):
+                continue
+            if name in constrained or event.dormancy != 0 or not life.phases.is_Integer:
+                what = "Storm would slow or stop only the last phase of its Erlang lifetime"
+                raise self._refuse(name, what)
+            phase = EventSpec(Exponential(life.rate), dormancy=sympy.S.Zero)
+            phases = tuple(self._add(phase, name, "phase") for _ in range(life.phases))
+            del self.events[name]
+            self.gates[name] = GateSpec(Kind.COLD, phases)
+
+    def _name_spare_gates(self) -> None:
+        """Call a gate warm if some `dorm` beneath it contradicts its kind."""
+        factors = {name: {x.dormancy} for name, x in self.events.items() if ages(x)}
+        for name in beneath(self.gates, self.gates):
+            if (gate := self.gates.get(name)) is None:
+                continue
+            below = [factors.get(x, set()) for x in gate.inputs]
+            factors[name] = {x if x in (0, 1) else None for found in below for x in found}
+            if gate.kind in _FACTORS and set().union(*below[1:]) - {_FACTORS[gate.kind]}:
+                self.gates[name] = replace(gate, kind=Kind.WARM)

@@ -1,0 +1,137 @@
+"""Where Galileo's spare modules wake otherwise than a System's spares.
+
+In a System, a spare is the subtree beneath a spare gate's input. In Galileo it is that input's
+module: all that is connected to it by ordinary gates, upwards too. A module wakes as a whole.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+
+from symrel.model.graph import beneath, inputs_first
+from symrel.model.parts import SPARE_KINDS, GateSpec, Kind
+
+_WARMTH = {Kind.COLD: 0, Kind.WARM: 1, Kind.HOT: 2}
+
+
+@dataclass
+class Differences:
+    """The events and spare gates that Galileo wakes at another moment than a System would.
+
+    Each mapping is keyed by the spare gate's input whose module holds them.
+    """
+
+    awake: dict[str, list[str]] = field(default_factory=dict)  # From the start, with the top.
+    joined: dict[str, list[str]] = field(default_factory=dict)  # With an input not above them.
+    asleep: dict[str, list[str]] = field(default_factory=dict)  # Never.
+
+
+def dormant_kinds(top: str, gates: Mapping[str, GateSpec]) -> dict[str, frozenset[Kind]]:
+    """Map each node that a System can hold dormant to the kinds of spare that it can then be."""
+    if not any(gate.kind in SPARE_KINDS for gate in gates.values()):
+        return {}
+    # An empty set means always awake. A gate that is missing only watches.
+    kinds: dict[str, frozenset[Kind]] = {top: frozenset()}
+    for name in reversed(beneath(gates, gates)):
+        gate = gates.get(name)
+        if gate is None or (name not in kinds and gate.kind not in SPARE_KINDS):
+            continue
+        own = kinds.get(name, frozenset())
+        for index, child in enumerate(gate.inputs):
+            way = own
+            if index and gate.kind in SPARE_KINDS:
+                way = frozenset(
+                    min(x, gate.kind, key=_WARMTH.__getitem__) for x in (*own, gate.kind)
+                )
+            if child in kinds:
+                way = frozenset(
+                    max(x, y, key=_WARMTH.__getitem__) for x in way for y in kinds[child]
+                )
+            kinds[child] = way
+    return {name: found for name, found in kinds.items() if found}
+
+
+def differences(top: str, gates: Mapping[str, GateSpec]) -> Differences:
+    """Compare the two rules. Modules that overlap have no rule in Galileo, and keep the System's."""
+    found = Differences()
+    if not any(gate.kind in SPARE_KINDS for gate in gates.values()):
+        return found
+    modules = _Modules(top, gates)
+    dormant = dormant_kinds(top, gates)
+    from_start, ever = modules.woken(inputs=1), modules.woken(inputs=None)
+    for module, heads in modules.heads.items():
+        head, members = next(iter(heads)), list(modules.members[module])
+        if module == modules.of(top):
+            found.awake[head] = [name for name in members if name in dormant]
+        elif module not in ever:
+            found.asleep[head] = members
+        elif module not in from_start:
+            held = set(inputs_first([head], modules.ordinary_inputs))
+            found.joined[head] = [name for name in members if name not in held]
+    return found
+
+
+class _Modules:
+    """The parts that ordinary gates connect. A spare gate can belong to several, and joins none."""
+
+    def __init__(self, top: str, gates: Mapping[str, GateSpec]) -> None:
+        self.top = top
+        self.gates = gates
+        self.spare_gates = {name: x for name, x in gates.items() if x.kind in SPARE_KINDS}
+        self._leader: dict[str, str] = {}
+        for name in gates:
+            for child in self.ordinary_inputs(name):
+                if child not in self.spare_gates:
+                    self._leader[self.of(child)] = self.of(name)
+        # The inputs of spare gates in each module, and its events and spare gates.
+        self.heads: dict[str, dict[str, None]] = defaultdict(dict)
+        self.members: dict[str, dict[str, None]] = defaultdict(dict)
+        for name, gate in gates.items():
+            for child in gate.inputs:
+                module = self.of(child if name in self.spare_gates else name)
+                if name in self.spare_gates:
+                    self.heads[module][child] = None
+                if child in self.spare_gates or child not in gates:
+                    self.members[module][child] = None
+        if top in self.spare_gates:
+            self.members[top][top] = None
+
+    def ordinary_inputs(self, name: str) -> Iterable[str]:
+        return (
+            self.gates[name].inputs if name in self.gates and name not in self.spare_gates else ()
+        )
+
+    def of(self, name: str) -> str:
+        """Return the name that stands for a node's module."""
+        leader = self._leader
+        while (above := leader.get(name, name)) != name:
+            leader[name] = name = leader.get(above, above)
+        return name
+
+    def woken(self, inputs: int | None) -> set[str]:
+        """Return the modules that active gates reach through their first few inputs, or all."""
+        modules = {self.of(self.top), *(x for x, heads in self.heads.items() if len(heads) > 1)}
+        housed = {name for module in (*self.heads, *modules) for name in self.members[module]}
+        waiting = [name for name in self.spare_gates if name not in housed]
+        waiting += [name for module in modules for name in self.members[module]]
+        while waiting:
+            gate = self.spare_gates.get(waiting.pop())
+            for module in map(self.of, gate.inputs[:inputs] if gate else ()):
+                if module not in modules:
+                    modules.add(module)
+                    waiting += self.members[module]
+        return modules
+
+
+def tied_at_zero(gates: Mapping[str, GateSpec], initial: set[str]) -> dict[str, str]:
+    """Map each order gate that can see two of these initial failures at once to one of them."""
+    tied: dict[str, str] = {}
+    seen = {name: {name} for name in initial}  # Two are enough to tell.
+    for name in beneath(gates, gates) if len(initial) > 1 else ():
+        if name in gates and (below := [seen[x] for x in gates[name].inputs if x in seen]):
+            seen[name] = set(sorted(set().union(*below))[:2])
+            if gates[name].kind in (Kind.PAND, Kind.POR) and min(len(below), len(seen[name])) > 1:
+                tied[name] = min(seen[name])
+    return tied

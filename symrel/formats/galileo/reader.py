@@ -1,0 +1,162 @@
+"""Statements as events, gates, dependencies and constraints."""
+
+from __future__ import annotations
+
+import re
+from functools import cache
+
+import sympy
+
+from symrel.errors import ModelError, suggestion
+from symrel.formats.expressions import parse_number
+from symrel.formats.galileo.events import basic_event
+from symrel.formats.galileo.syntax import Statement, statements
+from symrel.formats.galileo.tree import Tree
+from symrel.formats.text import PathLike, read_text
+from symrel.model.parts import ConstraintSpec, DependencySpec, GateSpec, Kind
+from symrel.model.places import located
+from symrel.model.system import System
+
+_SPARES = ("csp", "wsp", "hsp", "spare")
+_DEPENDENCIES = ("fdep", "pdep")
+_CONSTRAINTS = ("seq", "mutex")
+_GATES = {"and": (Kind.AND, False), "or": (Kind.OR, False)}
+_GATES |= dict.fromkeys(_SPARES, (Kind.WARM, False))
+_GATES |= {
+    kind + ending: (kind, ending in ("-excl", "<"))
+    for kind in (Kind.PAND, Kind.POR)
+    for ending in ("", "-incl", "<=", "-excl", "<")
+}
+_VOTE = re.compile(r"vot(\d{1,9})|(\d{1,9})of(\d{1,9})")
+
+
+def read(path: PathLike) -> System:
+    """Read a Galileo file."""
+    return from_text(read_text(path), str(path))
+
+
+def from_text(text: str, source: str = "") -> System:
+    """Read Galileo text. Messages name `source` as its file.
+
+    >>> system = from_text('toplevel T; T pand A B; A lambda=0.5; B lambda=2*x; param x;')
+    >>> system.gates["T"].inputs, system.events["B"].life
+    (('A', 'B'), Exponential(2*x))
+    """
+    return _Reader(list(statements(text, source)), source).tree().to_system()
+
+
+class _Reader:
+    def __init__(self, found: list[Statement], source: str) -> None:
+        self.source = source
+        self.tops = [x for x in found if x.keyword == "toplevel"]
+        self.parameters = {_parameter(x) for x in found if x.keyword == "param"}
+        self.elements: dict[str, Statement] = {}
+        self.number = cache(self._number)
+        for statement in found:
+            if statement.keyword not in ("toplevel", "param"):
+                self._declare(statement)
+
+    def tree(self) -> Tree:
+        tree = Tree(self._top(), places={"": self.source})
+        for name, statement in self.elements.items():
+            tree.places[name] = place = statement.place
+            keyword = statement.keyword
+            with located(place, f"{keyword or 'event'} {name!r}"):
+                if not keyword:
+                    tree.events[name] = basic_event(statement.attributes, self.number)
+                elif keyword in _DEPENDENCIES:
+                    tree.dependencies.append((self._dependency(statement), place))
+                elif keyword in _CONSTRAINTS:
+                    inputs = self._inputs(statement, least=1)
+                    tree.constraints.append((ConstraintSpec(keyword, inputs), place))
+                else:
+                    tree.gates[name] = self._gate(statement)
+                    if keyword in _SPARES:
+                        tree.keywords[name] = keyword
+        return tree
+
+    def _declare(self, statement: Statement) -> None:
+        if not statement.name:
+            raise ModelError("the name is empty. Write one between the quotes.", statement.place)
+        other = self.elements.setdefault(statement.name, statement)
+        if other is not statement:
+            raise ModelError(
+                f"{statement.name!r} is already declared ({other.place}). Rename or remove one.",
+                statement.place,
+            )
+
+    def _top(self) -> str:
+        if not self.tops:
+            raise ModelError('there is no top event. Add a line like toplevel "T";', self.source)
+        top = self.tops[-1]
+        with located(top.place):
+            if len(self.tops) > 1:
+                raise ModelError("this is a second toplevel. Keep one.")
+            if not self._has_output(top.name):
+                raise ModelError(f"{top.name!r} has no output. Make a gate or an event the top.")
+        return top.name
+
+    def _has_output(self, name: str) -> bool:
+        if name not in self.elements:
+            raise ModelError(
+                f"unknown name {name!r}.{suggestion(name, self.elements)} Declare it, "
+                "correct it, or add a missing semicolon."
+            )
+        return self.elements[name].keyword not in _DEPENDENCIES + _CONSTRAINTS
+
+    def _inputs(self, statement: Statement, least: int) -> tuple[str, ...]:
+        """Return the children that have an output. Only a gate may list others, to no effect."""
+        inputs = tuple(filter(self._has_output, statement.children))
+        if statement.keyword in _DEPENDENCIES + _CONSTRAINTS and inputs != statement.children:
+            name = next(x for x in statement.children if x not in inputs)
+            raise ModelError(f"{name!r} has no output. List only gates and events.")
+        if len(inputs) < least:
+            raise ModelError(f"it has {len(inputs)} inputs. Give it {least} or more.")
+        return inputs
+
+    def _gate(self, statement: Statement) -> GateSpec:
+        keyword = statement.keyword
+        if keyword in _GATES:
+            kind, strict = _GATES[keyword]
+            return GateSpec(kind, self._inputs(statement, least=1), strict=strict)
+        vote = _VOTE.fullmatch(keyword)
+        if not vote:
+            known = [*_GATES, *_DEPENDENCIES, *_CONSTRAINTS]
+            raise ModelError(
+                f"unknown or unsupported gate {keyword!r}.{suggestion(keyword, known)} Use and, "
+                "or, KofN, votK, pand, por, csp, wsp, hsp, fdep, pdep=P, seq or mutex."
+            )
+        size = len(statement.children)
+        if vote[3] and int(vote[3]) != size:
+            raise ModelError(f"it has {size} inputs. Write {vote[2]}of{size}, or correct the list.")
+        return GateSpec(Kind.VOTE, self._inputs(statement, least=1), k=int(vote[1] or vote[2]))
+
+    def _dependency(self, statement: Statement) -> DependencySpec:
+        if statement.keyword == "pdep" and not statement.attributes.get("pdep"):
+            raise ModelError("it has no probability. Write it like pdep=0.5.")
+        trigger, *targets = self._inputs(statement, least=2)
+        probability = self.number(statement.attributes.get("pdep", "1"))
+        shared = probability != 1 and len(targets) > 1
+        return DependencySpec(trigger, tuple(targets), probability, shared_coin=shared)
+
+    def _number(self, text: str) -> sympy.Expr:
+        if re.fullmatch(r"[\d.]*,[\d.,eE+-]*", text):
+            raise ModelError(f"{text!r} is no number. Write decimals with a point, and no commas.")
+        value = parse_number(text)
+        for name in sorted(x.name for x in value.free_symbols):
+            if name not in self.parameters:
+                raise ModelError(
+                    f"unknown parameter {name!r}.{suggestion(name, self.parameters)} "
+                    f"Give a number, or declare it with: param {name};"
+                )
+        return value
+
+
+def _parameter(statement: Statement) -> str:
+    if statement.name == "t" or not statement.name.isidentifier():
+        raise ModelError(
+            f"{statement.name!r} cannot name a parameter. Use letters, digits and underscores, "
+            "and leave t for the time.",
+            statement.place,
+        )
+    return statement.name

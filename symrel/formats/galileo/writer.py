@@ -1,0 +1,150 @@
+"""A System as Galileo text that means the same to symrel and to Storm."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from decimal import Decimal
+
+import sympy
+
+from symrel.errors import ModelError
+from symrel.formats.galileo.lowering import Lowered
+from symrel.lifetimes import Erlang, Exponential, Lognormal, Probability, Weibull
+from symrel.model.parts import EventSpec, GateSpec, Kind
+from symrel.model.places import located
+from symrel.model.system import System
+
+_WORDS = {Kind.COLD: "csp", Kind.WARM: "wsp", Kind.HOT: "hsp"}
+# Storm takes these for a keyword, even in quotes.
+_RESERVED = ("toplevel", "param")
+
+
+def write(system: System) -> str:
+    """Return a System as Galileo text. Parameters take their defaults, if they have one.
+
+    >>> from symrel import Event, Exponential, Pand, System
+    >>> print(write(System(Pand(Event("A", Exponential(0.5)), Event("B", Exponential("1/3"))))))
+    toplevel "top";
+    "top" pand "A" "B";
+    "A" lambda=0.5 dorm=1;
+    "B" lambda=1/3 dorm=1;
+    <BLANKLINE>
+    """
+    system = system.substitute(system.parameters)
+    return "".join(f"{line}\n" for line in _Writer(system).lines())
+
+
+class _Names:
+    """Hands out names that differ from each other, and that a peer's parser takes."""
+
+    def __init__(self, wanted: Iterable[str], unsafe: str) -> None:
+        self._unsafe = unsafe
+        self._taken = {name for name in wanted if self._cleaned(name) == name}
+        self._given = {name: name for name in self._taken}
+        self._counts: dict[str, int] = {}
+
+    def _cleaned(self, name: str) -> str:
+        name = re.sub(self._unsafe, "_", name)
+        return f"{name}_" if name.lower() in ("", *_RESERVED) else name
+
+    def fresh(self, hint: str) -> str:
+        name = stem = self._cleaned(hint)
+        while name in self._taken:
+            self._counts[stem] = self._counts.get(stem, 1) + 1
+            name = f"{stem}_{self._counts[stem]}"
+        self._taken.add(name)
+        return name
+
+    def of(self, name: str, hint: str = "") -> str:
+        if name not in self._given:
+            self._given[name] = self.fresh(hint or name)
+        return self._given[name]
+
+
+class _Writer:
+    def __init__(self, system: System) -> None:
+        self.system = system
+        self.tree = tree = Lowered(system)
+        named = (x for x in (*tree.events, *tree.gates) if x not in tree.hints)
+        self.names = _Names(named, r"[^\w.'-]")
+        self.parameters = _Names(system.free_parameters, r"^[^A-Za-z_]|[^A-Za-z0-9_]")
+
+    def lines(self) -> Iterator[str]:
+        tree = self.tree
+        yield from (f"// {line}" for line in self._title())
+        yield from (f"param {self.parameters.of(x)};" for x in self.system.free_parameters)
+        yield f'toplevel "{self.names.of(tree.top, "top" if tree.top in tree.hints else "")}";'
+        for name, gate in tree.gates.items():
+            yield f"{self._quoted([name])} {self._gate(gate)};"
+        for constraint in tree.constraints:
+            name = self.names.fresh(constraint.kind)
+            yield f'"{name}" {constraint.kind} {self._quoted(constraint.inputs)};'
+        for link in tree.dependencies:
+            with located("", f"the dependency on {tree.describe(link.trigger)}"):
+                word = "fdep" if link.probability == 1 else f"pdep={self._number(link.probability)}"
+            name = self.names.fresh(word[:4])
+            yield f'"{name}" {word} {self._quoted([link.trigger, *link.targets])};'
+        for name, event in tree.events.items():
+            with located(self.system.place(name), tree.describe(name)):
+                yield f"{self._quoted([name])} {self._event(event)};"
+
+    def _title(self) -> list[str]:
+        # Storm looks for the start of a block comment inside a line comment too.
+        return self.system.title.replace("/*", "/ *").replace("\0", "").splitlines()
+
+    def _quoted(self, names: Iterable[str]) -> str:
+        return " ".join(f'"{self.names.of(x, self.tree.hints.get(x, ""))}"' for x in names)
+
+    def _gate(self, gate: GateSpec) -> str:
+        if not gate.inputs:
+            return f"prob={int(gate.kind is Kind.AND)} dorm=1"
+        word = _WORDS.get(gate.kind, gate.kind.value) + "-excl" * gate.strict
+        if gate.kind is Kind.VOTE:
+            word = f"{gate.k}of{len(gate.inputs)}"
+        return f"{word} {self._quoted(gate.inputs)}"
+
+    def _event(self, event: EventSpec) -> str:
+        life = event.life
+        if isinstance(life, Weibull) and (life.shape == 1 or life.rate == 0):
+            return self._event(replace(event, life=Exponential(life.rate)))
+        if isinstance(life, Exponential):
+            values = {"lambda": life.rate}
+        elif isinstance(life, Probability):
+            values = {"prob": life.p}
+        elif isinstance(life, Erlang):
+            values = {"lambda": life.rate, "phases": life.phases}
+        elif isinstance(life, Weibull):
+            values = {"rate": 1 / life.rate, "shape": life.shape}
+        elif isinstance(life, Lognormal):
+            values = {"mean": life.mu, "stddev": life.sigma}
+        else:
+            raise ModelError(
+                f"Galileo has no {type(life).__name__} lifetime. Save the model as .toml."
+            )
+        values["dorm"] = event.dormancy
+        return " ".join(f"{key}={self._number(value)}" for key, value in values.items())
+
+    def _number(self, value: sympy.Expr) -> str:
+        if value.is_Rational:
+            return _decimal(value)
+        if value.has(*value.atoms(sympy.Function, sympy.NumberSymbol)) or not all(
+            power.exp.is_Integer for power in value.atoms(sympy.Pow)
+        ):
+            raise ModelError(
+                f"Galileo has only sums, products and quotients, and cannot express {value}. "
+                "Give a decimal, or save the model as .toml."
+            )
+        names = {x: sympy.Symbol(self.parameters.of(x.name)) for x in value.free_symbols}
+        return str(value.xreplace(names)).replace("**", "^").replace(" ", "")
+
+
+def _decimal(value: sympy.Rational) -> str:
+    """Write a rational exactly: as a decimal if it is one, else as a fraction."""
+    twos, fives = (sympy.multiplicity(prime, value.q) for prime in (2, 5))
+    if 2**twos * 5**fives != value.q:
+        return f"{Decimal(value.p)}/{Decimal(value.q)}"
+    places = max(twos, fives)
+    sign, digits, _ = Decimal(value.p * 10**places // value.q).as_tuple()
+    return str(Decimal((sign, digits, -places))).lower()
