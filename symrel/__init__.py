@@ -12,6 +12,7 @@ _EXPORTS = {
     "numbers.exact": "t",
     "numbers.value": "Value",
     "shortcuts": "without",
+    "simulation": "Estimate simulate",
 }
 _HOME = {name: module for module, names in _EXPORTS.items() for name in names.split()}
 

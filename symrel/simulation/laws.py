@@ -1,0 +1,171 @@
+"""Lifetimes in floating point. A unit fails when its cumulative hazard passes an Exp(1) draw."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import sympy
+from numpy.typing import NDArray
+
+from symrel import lifetimes
+from symrel.errors import LimitError, ModelError
+from symrel.simulation.tabulate import tabulate
+
+Floats = NDArray[np.float64]
+Flags = NDArray[np.bool_]
+Indices = NDArray[np.intp]
+
+# Past this cumulative hazard, a survival probability underflows.
+_UNDERFLOW = 600.0
+
+
+def to_float(number: sympy.Expr) -> float:
+    """Return a number as a float, or refuse one that is too large for that."""
+    value = float(number if number.is_Rational else number.evalf(20))
+    if not math.isfinite(value):
+        raise LimitError(f"{number.evalf(3)} is too large to simulate. Rescale the units.")
+    return value
+
+
+class Law(ABC):
+    """A cumulative hazard H = −ln(1 − F) and its inverse."""
+
+    @abstractmethod
+    def hazard(self, age: Any) -> Floats:
+        """Return H(age)."""
+
+    @abstractmethod
+    def age(self, hazard: Floats) -> Floats:
+        """Return the least age at which H is above this; infinity if it never is."""
+
+    def cdf(self, age: float) -> float:
+        return float(-np.expm1(-self.hazard(np.float64(age))))
+
+    def warm_age(self, hazard: Floats, dormancy: float) -> Floats:
+        """Invert H for a unit that stays dormant. A failure from the start is not slowed."""
+        start = self.hazard(np.float64(0))
+        return self.age(np.where(hazard < start, hazard, start + (hazard - start) / dormancy))
+
+    def resume(self, dormant: Floats, dormancy: float) -> Floats:
+        """Return the age at which a unit goes on after this long a time dormant."""
+        start = self.hazard(np.float64(0))
+        gained = self.hazard(dormant) - start
+        return np.where(gained > 0, self.age(start + dormancy * gained), dormant)
+
+
+@dataclass(frozen=True)
+class _Weibull(Law):
+    shape: float
+    rate: float
+
+    def hazard(self, age: Any) -> Floats:
+        return (self.rate * age) ** self.shape
+
+    def age(self, hazard: Floats) -> Floats:
+        return hazard ** (1 / self.shape) / self.rate
+
+
+@dataclass(frozen=True)
+class _Gamma(Law):
+    shape: float
+    rate: float
+
+    def hazard(self, age: Any) -> Floats:
+        from scipy.special import gammaincc
+
+        x = self.rate * age
+        hazard = -np.log(gammaincc(self.shape, x))
+        return np.where(hazard > _UNDERFLOW, self._far_hazard(x), hazard)
+
+    def age(self, hazard: Floats) -> Floats:
+        from scipy.special import gammainccinv
+
+        x = gammainccinv(self.shape, np.exp(-np.minimum(hazard, _UNDERFLOW)))
+        far = np.flatnonzero(hazard > _UNDERFLOW)
+        for _ in range(8 if far.size else 0):
+            x[far] += (hazard[far] - self._far_hazard(x[far])) / (1 - (self.shape - 1) / x[far])
+        return x / self.rate
+
+    def _far_hazard(self, x: Floats) -> Floats:
+        """The tail's expansion, which only a unit of very small dormancy lives to reach."""
+        k = self.shape - 1
+        return x - self.shape * np.log(x) + np.log(x - k + k / (x - k)) + math.lgamma(self.shape)
+
+
+@dataclass(frozen=True)
+class _Lognormal(Law):
+    mu: float
+    sigma: float
+
+    def hazard(self, age: Any) -> Floats:
+        from scipy.special import log_ndtr
+
+        return -log_ndtr((self.mu - np.log(age)) / self.sigma)
+
+    def age(self, hazard: Floats) -> Floats:
+        from scipy.special import ndtri_exp
+
+        return np.exp(self.mu - self.sigma * ndtri_exp(-hazard))
+
+
+@dataclass(frozen=True)
+class _Step(Law):
+    """Fails at one age with some probability, or never."""
+
+    at: float
+    probability: float
+
+    def hazard(self, age: Any) -> Floats:
+        return np.where(age >= self.at, -np.log1p(-self.probability), 0.0)
+
+    def age(self, hazard: Floats) -> Floats:
+        return np.where(hazard < -np.log1p(-self.probability), self.at, np.inf)
+
+
+class _Table(Law):
+    """A cumulative hazard that is linear between given points."""
+
+    def __init__(self, ages: list[float], hazards: list[float]) -> None:
+        self.ages = np.array(ages)
+        self.hazards = np.maximum.accumulate(hazards)
+        # A jump is a cell one float wide. All who fail in it do so at one time.
+        self.widths = np.diff(self.ages, prepend=0)
+        self.widths[self.widths <= np.spacing(self.ages)] = 0
+        self.rises = np.diff(self.hazards, prepend=-1)
+
+    def hazard(self, age: Any) -> Floats:
+        return np.interp(age, self.ages, self.hazards)
+
+    def age(self, hazard: Floats) -> Floats:
+        cell = np.minimum(np.searchsorted(self.hazards, hazard, "right"), self.ages.size - 1)
+        short = (self.hazards[cell] - hazard) / self.rises[cell] * self.widths[cell]
+        return np.where(hazard < self.hazards[-1], self.ages[cell] - short, np.inf)
+
+
+AT_ONCE: Law = _Step(0.0, 1.0)
+
+
+def law_of(life: lifetimes.Lifetime, time: sympy.Expr, dormancy: float = 1.0) -> Law:
+    """Return a lifetime's law for a mission of this length, part of it at this dormancy."""
+    match life:
+        case lifetimes.Exponential():
+            return _Weibull(1.0, to_float(life.rate))
+        case lifetimes.Weibull():
+            return _Weibull(to_float(life.shape), to_float(life.rate))
+        case lifetimes.Erlang():
+            return _Gamma(to_float(life.phases), to_float(life.rate))
+        case lifetimes.Gamma():
+            return _Gamma(to_float(life.shape), to_float(life.rate))
+        case lifetimes.Lognormal():
+            return _Lognormal(to_float(life.mu), to_float(life.sigma))
+        case lifetimes.Probability():
+            return _Step(0.0, to_float(life.cdf(time)))
+        case lifetimes.Fixed():
+            return _Step(to_float(life.time), 1.0)
+        case lifetimes.Lifetime():
+            return _Table(*tabulate(life, to_float(time), dormancy))
+    raise ModelError(f"{life!r} cannot be simulated. Give a lifetime, such as Exponential(1e-3).")

@@ -1,0 +1,149 @@
+"""The fast route: each failure time is a function of earlier ones, so one pass finds them all."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Sequence
+from functools import reduce
+from graphlib import CycleError, TopologicalSorter
+from itertools import pairwise
+
+import numpy as np
+
+from symrel.model.parts import ORDER_KINDS, SPARE_KINDS, Kind
+from symrel.simulation.causes import Causes, Draws, Effect
+from symrel.simulation.laws import Floats
+from symrel.simulation.outcome import Outcome, observed
+from symrel.simulation.tree import Gate
+
+
+class OnePass:
+    """Computes each node's failure time, and the isolation time of each target.
+
+    `applies` tells whether that is possible: there is no constraint, no cycle of dependencies, no
+    order gate that could see the order of effects, and each spare is a plain event of one gate.
+    """
+
+    def __init__(self, causes: Causes) -> None:
+        self.causes, self.tree = causes, causes.tree
+        self.rows: dict[int, list[int]] = defaultdict(list)
+        for row, cause in enumerate(causes.all):
+            self.rows[cause.node].append(row)
+        self.order = self._order()
+        self.applies = bool(self.order) and not self.tree.constraints and self._is_plain()
+
+    def _order(self) -> list[tuple[int, bool]]:
+        """Order the pairs of a node and whether its isolation is meant, or return none."""
+        sorter: TopologicalSorter[tuple[int, bool]] = TopologicalSorter()
+        for node in range(len(self.tree.names)):
+            inputs = self.tree.gates[node].inputs if node in self.tree.gates else ()
+            sorter.add((node, False), (node, True), *((x, False) for x in inputs))
+        for cause in self.causes.all:
+            if cause.effect == Effect.ISOLATION:
+                sorter.add((cause.node, True), (cause.source, False))
+            elif cause.effect == Effect.AFFECTED:
+                sorter.add((cause.node, False), (self.causes.all[cause.source].node, True))
+        try:
+            return list(sorter.static_order())
+        except CycleError:
+            return []
+
+    def _is_plain(self) -> bool:
+        tree, causes = self.tree, self.causes
+        targets = {cause.node for cause in causes.all[len(causes.modes) :]}
+        triggers = {causes.all[row].source for row in causes.isolations}
+        ordered = [x for g in tree.gates.values() if g.kind in ORDER_KINDS for x in g.inputs]
+        return targets.isdisjoint(tree.beneath(ordered)) and all(
+            x not in tree.gates
+            and x not in triggers
+            and x != tree.top
+            and len(tree.readers[x]) == len(self.rows[x]) == 1
+            for gate in tree.gates.values()
+            for x in gate.spares
+        )
+
+    def run(self, draws: Draws) -> Outcome:
+        never = np.full(draws.times.shape[1], np.inf)
+        failed: dict[int, Floats] = {}
+        isolated: dict[int, Floats] = {}
+
+        def effective(row: int) -> Floats:
+            time, cut = draws.times[row], isolated.get(self.causes.all[row].node)
+            return time if cut is None else np.where(time <= cut, time, np.inf)
+
+        for node, isolation in self.order:
+            causes = [(row, self.causes.all[row]) for row in self.rows[node]]
+            if isolation:
+                times = [
+                    _after(failed[cause.source], draws.times[row])
+                    for row, cause in causes
+                    if cause.effect == Effect.ISOLATION
+                ]
+                if times:
+                    isolated[node] = reduce(np.minimum, times)
+                continue
+            # The node's own modes need no test: isolation would have failed it already.
+            own = (Effect.LOCAL, Effect.SELECTIVE)
+            times = [draws.times[row] for row, cause in causes if cause.effect in own]
+            times += [effective(c.source) for _, c in causes if c.effect == Effect.AFFECTED]
+            if node in isolated:
+                times.append(isolated[node])
+            if node in self.tree.gates and node not in self.tree.timeless:
+                times.append(self._gate_time(self.tree.gates[node], failed, draws))
+            failed[node] = reduce(np.minimum, times or [never])
+        fatal = (row for row, cause in enumerate(self.causes.all) if cause.effect == Effect.GLOBAL)
+        global_time = reduce(np.minimum, map(effective, fatal), never)
+        return Outcome({node: failed[node] for node in observed(self.tree)}, global_time)
+
+    def _gate_time(self, gate: Gate, failed: dict[int, Floats], draws: Draws) -> Floats:
+        inputs = [failed[x] for x in gate.inputs]
+        if gate.kind in ORDER_KINDS:
+            return _order_time(gate, inputs)
+        if gate.kind not in SPARE_KINDS:
+            return _static_time(gate, inputs, draws.times.shape[1])
+        time = inputs[0]
+        for spare in gate.spares:
+            time = self._take_over(gate.kind, self.rows[spare][0], time, draws)
+        return time
+
+    def _take_over(self, kind: Kind, row: int, needed: Floats, draws: Draws) -> Floats:
+        """Return when a spare that is needed at these times has failed as well."""
+        cause, life = self.causes.all[row], draws.times[row]
+        dormancy = {Kind.COLD: 0, Kind.WARM: cause.dormancy, Kind.HOT: 1}[kind]
+        if dormancy == 1:
+            return np.maximum(needed, life)
+        if dormancy == 0:
+            return _after(needed, life)
+        time = np.where(draws.warm[row] <= needed, needed, np.inf)
+        woken = np.flatnonzero((draws.warm[row] > needed) & (life < np.inf))
+        left = life[woken] - cause.law.resume(needed[woken], dormancy)
+        time[woken] = np.fmax(needed[woken] + left, np.nextafter(needed[woken], np.inf))
+        return time
+
+
+def _after(start: Floats, wait: Floats) -> Floats:
+    """Add times so that a wait, however short, ends strictly later than it starts."""
+    end = start + wait
+    lost = np.flatnonzero((end == start) & (wait > 0) & (end < np.inf))
+    end[lost] = np.nextafter(end[lost], np.inf)
+    return end
+
+
+def _static_time(gate: Gate, inputs: Sequence[Floats], size: int) -> Floats:
+    k = {Kind.AND: len(inputs), Kind.OR: 1}.get(gate.kind, gate.k)
+    if not 0 < k <= len(inputs):
+        return np.full(size, np.inf if k > 0 else 0.0)
+    if k in (1, len(inputs)):
+        return reduce(np.minimum if k == 1 else np.maximum, inputs)
+    stacked = np.ascontiguousarray(np.array(inputs).T)
+    stacked.sort()
+    return stacked[:, k - 1].copy()
+
+
+def _order_time(gate: Gate, inputs: Sequence[Floats]) -> Floats:
+    before = np.less if gate.strict else np.less_equal
+    if gate.kind == Kind.PAND:
+        time, tests = inputs[-1], [before(a, b) for a, b in pairwise(inputs)]
+    else:
+        time, tests = inputs[0], [before(inputs[0], other) for other in inputs[1:]]
+    return np.where(reduce(np.logical_and, tests), time, np.inf) if tests else time

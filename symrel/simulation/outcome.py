@@ -1,0 +1,52 @@
+"""What a batch of histories came to, and how many of them have failed by a time."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import reduce
+
+import numpy as np
+
+from symrel.model.parts import Kind
+from symrel.simulation.laws import Flags, Floats
+from symrel.simulation.tree import Gate, Tree
+
+
+def static_gate(gate: Gate, inputs: Sequence[Flags], size: int) -> Flags:
+    """Return the truth of an AND, OR, VOTE, NOT or XOR gate."""
+    if not inputs:
+        return np.full(size, gate.kind == Kind.AND)
+    if gate.kind == Kind.VOTE:
+        count = np.zeros(size, np.min_scalar_type(len(inputs)))
+        for failed in inputs:
+            count += failed.view(np.uint8)
+        return count >= gate.k
+    if gate.kind == Kind.NOT:
+        return ~inputs[0]
+    combine = {Kind.AND: np.logical_and, Kind.OR: np.logical_or, Kind.XOR: np.logical_xor}
+    return reduce(combine[gate.kind], inputs)
+
+
+def observed(tree: Tree) -> set[int]:
+    """Return the nodes whose times decide whether the top has failed."""
+    return {tree.top}.union(tree.timeless, *(tree.gates[node].inputs for node in tree.timeless))
+
+
+@dataclass(frozen=True, slots=True)
+class Outcome:
+    """The failure times of the observed nodes, and of the first effective global mode.
+
+    A gate without a time of its own has that of the first effect on it.
+    """
+
+    times: dict[int, Floats]
+    global_time: Floats
+
+    def failed(self, tree: Tree, time: float) -> Flags:
+        """Tell for each history whether the system is down at a time."""
+        truth = {node: times <= time for node, times in self.times.items()}
+        for node in sorted(tree.timeless):
+            gate = tree.gates[node]
+            truth[node] |= static_gate(gate, [truth[x] for x in gate.inputs], truth[node].size)
+        return truth[tree.top] | (self.global_time <= time)

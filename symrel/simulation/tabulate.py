@@ -1,0 +1,97 @@
+"""A table of the cumulative hazard of a lifetime that has no inverse in closed form."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+from flint import arb
+
+from symrel import limits
+from symrel.errors import LimitError, ModelError
+from symrel.lifetimes import Lifetime
+from symrel.numbers.balls import compiled, to_ball
+from symrel.numbers.exact import t
+from symrel.numbers.precision import working_precision
+
+# The error of interpolation, in F over √F. It takes some 1e12 histories to see this much.
+_TOLERANCE = 1e-6
+# Cells are split off their middle, where a symmetric curve or a staircase would meet its chord.
+_SPLIT = (3 - math.sqrt(5)) / 2
+# What stands for an infinite hazard.
+_CERTAIN = 1e9
+# The age that stands for the limit at 0, where the expression itself may be undefined.
+_FIRST = 1e-300
+_BITS, _MOST_BITS = 192, 6000
+
+
+def tabulate(life: Lifetime, time: float, dormancy: float) -> tuple[list[float], list[float]]:
+    """Return ages and their cumulative hazards, close enough for linear interpolation."""
+    with working_precision(_BITS):
+        hazard = _hazard_function(life)
+        start = hazard(min(_FIRST, time / 2**64) or _FIRST)
+        if time == 0:
+            return [0.0], [start]
+        reach = time * (1 + 1e-15)
+        if dormancy > 1:
+            reach += _oldest(hazard, reach, start + dormancy * (hazard(reach) - start))
+        grid = [reach * i / 64 for i in range(64, 0, -1)] + [reach / 2**i for i in range(7, 60)]
+        return _refine(hazard, start, grid, min(dormancy, 1))
+
+
+def _hazard(survival: arb) -> float:
+    # At a jump the ball spans both sides, and a CDF takes the upper one.
+    least = survival.lower()
+    return max(0.0, float(-least.log())) if least > 0 else _CERTAIN
+
+
+def _hazard_function(life: Lifetime) -> Callable[[float], float]:
+    survival = life.sf(t)
+    quick = compiled(survival, [t])
+
+    def hazard(age: float) -> float:
+        ball = quick(arb(age))
+        if ball.rel_accuracy_bits() < 50:
+            with working_precision(_MOST_BITS):
+                ball = to_ball(survival, {t: arb(age)})
+        if not ball.is_finite():
+            raise ModelError(f"the CDF {life.cdf()} has no real value at t = {age:g}. Correct it.")
+        return _hazard(ball)
+
+    return hazard
+
+
+def _oldest(hazard: Callable[[float], float], age: float, target: float) -> float:
+    """Return an age past that of a unit which has aged faster for being dormant."""
+    for _ in range(60):
+        if hazard(age) >= min(target, 40):
+            break
+        age *= 2
+    return age
+
+
+def _refine(
+    hazard: Callable[[float], float], start: float, grid: list[float], slowest: float
+) -> tuple[list[float], list[float]]:
+    """Walk up a falling grid from its end, splitting each cell until its chord is close."""
+    ages, hazards = [0.0], [start]
+    ahead = [(age, hazard(age)) for age in grid]
+    while ahead:
+        (left, low), (right, high) = (ages[-1], hazards[-1]), ahead[-1]
+        inner = max(left + _SPLIT * (right - left), math.nextafter(left, math.inf))
+        allowed = _TOLERANCE * math.sqrt(min(low, 1) + 1e-12) * math.exp(min(slowest * low, 50))
+        if inner < right and high - low > allowed:
+            value = hazard(inner)
+            ahead.append((inner, value))
+            if abs(value - low - (high - low) * (inner - left) / (right - left)) > allowed:
+                continue
+        while ages[-1] < right:
+            age, value = ahead.pop()
+            ages.append(age)
+            hazards.append(value)
+        if len(ages) > limits.CDF_POINTS:
+            raise LimitError(
+                f"a custom CDF needs more than {limits.CDF_POINTS:,} points to be simulated. "
+                "Give one with fewer jumps, or raise symrel.limits.CDF_POINTS."
+            )
+    return ages, hazards

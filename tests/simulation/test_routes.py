@@ -1,0 +1,69 @@
+"""The simulator against the oracle, and its two routes against each other."""
+
+import numpy as np
+import pytest
+import sympy
+
+from symrel import simulate, without
+from symrel.simulation.batches import choose_route
+from symrel.simulation.causes import Causes
+from symrel.simulation.one_pass import OnePass
+from symrel.simulation.stepwise import Stepwise
+from symrel.simulation.tree import Tree
+from tests.support import oracle
+from tests.support.agreement import assert_simulated
+from tests.support.random_models import FEATURES, GATES, MARKOV, describe, mixed_system
+
+MIXES = {
+    "gates": GATES,
+    "constraints": GATES | {"constraints", "dependencies", "erlang"},
+    "everything": MARKOV,
+}
+
+
+def check_against_oracle(mix, seed, size, histories):
+    system = mixed_system(seed, MIXES[mix], size)
+    expected = oracle.unreliability(system, 1)
+    with without("one_pass"):
+        assert_simulated(system, 1, expected, histories=histories, seed=seed, note=describe(system))
+
+
+@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("mix", MIXES)
+def test_steps_agree_with_the_oracle(mix, seed):
+    check_against_oracle(mix, seed, size=4, histories=30_000)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(100, 250))
+@pytest.mark.parametrize("mix", MIXES)
+def test_steps_agree_with_the_oracle_at_length(mix, seed):
+    check_against_oracle(mix, seed, size=5 if mix == "everything" else 7, histories=200_000)
+
+
+def test_both_routes_give_each_history_the_same_outcome():
+    compared = 0
+    for seed in range(240):
+        system = mixed_system(seed, set(FEATURES) - {"constraints", "shared", "timed"}, size=5)
+        tree = Tree(system)
+        with np.errstate(all="ignore"):
+            causes = Causes(system, tree, sympy.S.One)
+            if not isinstance(route := choose_route(causes), OnePass):
+                continue
+            draws = causes.draw(np.random.default_rng(seed), 2000)
+            fast, plain = route.run(draws), Stepwise(causes).run(draws)
+        compared += 1
+        for time in (0, 0.3, causes.horizon):
+            assert (fast.failed(tree, time) == plain.failed(tree, time)).all(), describe(system)
+    assert compared >= 40
+
+
+def test_the_fast_route_can_be_switched_off():
+    system = mixed_system(1, {"order", "repeats"})
+    with np.errstate(all="ignore"):
+        causes = Causes(system, Tree(system), sympy.S.One)
+    assert isinstance(choose_route(causes), OnePass)
+    fast = simulate(system, 1, histories=5000, seed=1)
+    with without("one_pass"):
+        assert isinstance(choose_route(causes), Stepwise)
+        assert simulate(system, 1, histories=5000, seed=1) == fast
