@@ -5,6 +5,11 @@ from typing import TYPE_CHECKING, Any
 
 # Names load on first use, so that the command line starts without sympy.
 _EXPORTS = {
+    "analysis.values": "curve numpy_function reliability unreliability",
+    "algebra": (
+        "And Before ColdSpare Dependency Event Gate HotSpare Mutex Not Or Pand Por Selective Seq "
+        "Vote WarmSpare Xor simplify"
+    ),
     "errors": "LimitError ModelError ModelWarning PrecisionError SymrelError",
     "formats": "load save",
     "lifetimes": "Custom Erlang Exponential Gamma Lognormal Probability Weibull",

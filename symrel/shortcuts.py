@@ -19,6 +19,9 @@ SHORTCUTS = {
     "lumping": "merge states that differ only by an exchange of identical parts",
     "residues": "add long symbolic fractions by their poles, without a common denominator",
     "one_pass": "simulate by one pass over the failure times instead of step by step",
+    "expansion": "evaluate a small exponential model from its exact exponential polynomial",
+    "integration": "integrate entire functions with a proved error instead of an estimated one",
+    "common_shape": "make Weibull lifetimes of one shape exponential, to integrate them",
 }
 
 _OFF: ContextVar[frozenset[str]] = ContextVar("off", default=frozenset())

@@ -1,0 +1,88 @@
+"""Sums, products and BDDs of a Formula, on columns of balls or of any other numbers.
+
+A column holds a node's value at each point. One of length 1 stands for the same value at all.
+"""
+
+from __future__ import annotations
+
+import operator
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
+from itertools import repeat
+from typing import Any
+
+from symrel.formula.nodes import Diagram, Either, Node, Product, Sum
+
+Column = list[Any]
+ARITHMETIC = (Sum, Product, Either, Diagram)
+
+
+def outer_operands(node: Node) -> tuple[Node, ...]:
+    """Narrow a walk to the nodes that lie outside every integral and change of variable."""
+    return node.operands if isinstance(node, ARITHMETIC) else ()
+
+
+def stretched(column: Column, length: int) -> Iterable[Any]:
+    """Return a column's value at each of so many points."""
+    return repeat(column[0], length) if len(column) == 1 else column
+
+
+def pointwise(function: Callable[[Any, Any], Any], first: Column, second: Column) -> Column:
+    """Apply a function of two numbers at each point."""
+    if len(first) == len(second):
+        return list(map(function, first, second))
+    length = max(len(first), len(second))
+    return list(map(function, stretched(first, length), stretched(second, length)))
+
+
+def combine(node: Node, columns: Sequence[Column]) -> Column:
+    """Return the column of a Sum, Product or Diagram from those of its operands."""
+    if isinstance(node, Diagram):
+        length = max(map(len, columns))
+        points = zip(*(stretched(column, length) for column in columns), strict=True)
+        return [diagram_rows(node, weights)[-1] for weights in points]
+    function = operator.add if isinstance(node, Sum) else operator.mul
+    total = columns[0]
+    for column in columns[1:]:
+        total = pointwise(function, total, column)
+    return total
+
+
+def diagram_rows(node: Diagram, weights: Sequence[Any]) -> list[Any]:
+    """Return, for each row of a BDD, the probability of reaching the terminal from it."""
+    table, true, false = node.table, weights[::2], weights[1::2]
+    rows: list[Any] = [0, 1] if node.terminal else [1, 0]
+    append = rows.append
+    for i, high, low in zip(table.variable[2:], table.high[2:], table.low[2:], strict=True):
+        append(true[i] * rows[high] + false[i] * rows[low])
+    return rows
+
+
+def operations(nodes: Iterable[Node]) -> int:
+    """Count the additions and multiplications in one pass over these nodes."""
+    return sum(
+        3 * len(node.table.variable) if isinstance(node, Diagram) else len(node.operands) or 1
+        for node in nodes
+    )
+
+
+def run(
+    order: Sequence[Node],
+    given: Callable[[Node], Column],
+    choose: Callable[[Any, Any], Any] = lambda first, _: first,
+) -> Column:
+    """Return the last node's column. `given` supplies those that are not mere arithmetic."""
+    columns: dict[Node, Column] = {}
+    uses = Counter(operand for node in order for operand in outer_operands(node))
+    for node in order:
+        if not isinstance(node, ARITHMETIC):
+            columns[node] = given(node)
+            continue
+        below = [columns[operand] for operand in node.operands]
+        is_either = isinstance(node, Either)
+        columns[node] = pointwise(choose, *below) if is_either else combine(node, below)
+        for operand in node.operands:
+            uses[operand] -= 1
+            if not uses[operand]:
+                del columns[operand]
+    return columns[order[-1]]

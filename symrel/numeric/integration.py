@@ -1,0 +1,312 @@
+"""Proved integration of Formulas whose integrands are entire functions.
+
+An integral in one variable that is needed at many times is tabulated once, panel by panel, so that
+depth costs no more than breadth. Any other is a Gauss rule at each time.
+"""
+
+from __future__ import annotations
+
+from bisect import bisect_left
+from collections import Counter
+from collections.abc import Callable, Sequence
+from itertools import pairwise
+
+import sympy
+from flint import arb, ctx
+
+from symrel import progress
+from symrel.formula.nodes import (
+    Apply,
+    Cdf,
+    Const,
+    Convolution,
+    Either,
+    Integral,
+    Leaf,
+    Node,
+    Product,
+    Sum,
+    walk,
+)
+from symrel.formula.times import ORIGIN, T, Time
+from symrel.lifetimes import Exponential
+from symrel.numbers.balls import to_ball
+from symrel.numeric import bounds, rules
+from symrel.numeric.arithmetic import Column, combine, operations, pointwise, stretched
+from symrel.numeric.bounds import needed
+from symrel.numeric.pieces import OutOfReach, Panel, Piecewise, interpolant, response
+from symrel.quadrature.lifetimes import leaf_function
+
+# Operations on balls of a few words that one run may take. Past it, quadrature is tried.
+_BUDGET = 100_000_000
+# Integrals in several variables multiply their rules' sizes, so few can be nested.
+_DEEPEST = 6
+
+Variables = Sequence[Column]
+
+
+def enclose(roots: Sequence[Node], times: Sequence[arb], bits: int) -> list[Column]:
+    """Enclose entire nodes at times above 0, to about 2^−bits, or raise OutOfReach."""
+    return _Integrator(roots, list(times), bits).solve()
+
+
+def _is_lone_integral(node: Node) -> bool:
+    return isinstance(node, Integral | Convolution) and node.free == 1
+
+
+def _pure_rates(order: Sequence[Node]) -> dict[Node, sympy.Expr]:
+    """Find the nodes of the form c·exp(−rate·x0), and their rates."""
+    rates: dict[Node, sympy.Expr] = {}
+    for node in order:
+        if not node.free:
+            rates[node] = sympy.S.Zero
+        elif isinstance(node, Leaf):
+            if isinstance(node.life, Exponential) and not isinstance(node, Cdf):
+                rates[node] = node.life.rate
+        elif isinstance(node, Sum | Product | Either) and all(x in rates for x in needed(node)):
+            below = [rates[operand] for operand in needed(node)]
+            if isinstance(node, Product):
+                rates[node] = sum(below)
+            elif len(set(below)) == 1:
+                rates[node] = below[0]
+    return rates
+
+
+def _is_running(node: Node) -> bool:
+    """Tell whether a node is the integral from 0 to x0 of a function without x0."""
+    if not isinstance(node, Integral) or (node.lower, node.upper) != (ORIGIN, T):
+        return False
+    return not node.operands[0].free & ~(1 << node.variable)
+
+
+def _to_tabulate(order: Sequence[Node], chosen: Callable[[Node], bool]) -> list[Node]:
+    """List the chosen integrals in one variable, and those that vary beneath another integral."""
+    varying: dict[Node, int] = {}
+    found = []
+    for node in reversed(order):
+        mask = varying.get(node, 0) & node.free
+        if _is_lone_integral(node) and (mask or chosen(node)):
+            found.append(node)
+            mask = 1
+        if isinstance(node, Apply):
+            mask = sum(1 << i for i, time in enumerate(node.arguments) if time.free & mask)
+        elif isinstance(node, Integral | Convolution):
+            mask |= 1 << node.variable if isinstance(node, Integral) else 1
+        if mask:
+            for operand in needed(node):
+                varying[operand] = varying.get(operand, 0) | mask
+    return found[::-1]
+
+
+def _above_integrals(node: Node) -> tuple[Node, ...]:
+    return () if isinstance(node, Integral | Convolution) else needed(node)
+
+
+class _Integrator:
+    """One run, at one precision."""
+
+    def __init__(self, roots: Sequence[Node], times: Column, bits: int) -> None:
+        self.roots, self.times, self.bits = roots, times, bits
+        order = walk(roots, needed)
+        self.uses = Counter([*roots, *(x for node in order for x in needed(node))])
+        self.leaves = {node: leaf_function(node) for node in order if isinstance(node, Leaf)}
+        self.reach, self.speeds = bounds.reach(order), bounds.speeds(order)
+        self.rates = _pure_rates(order)
+        self.tables = {node: Piecewise() for node in _to_tabulate(order, self._deserves_table)}
+        self.untabulated = [x for x in order if _is_lone_integral(x) and x not in self.tables]
+        self.cuts = rules.cuts(times, self.reach * max(self.speeds.values()), bits)
+        self.rules = [rules.Rules(self.reach * end, bits) for end in self.cuts[1:]]
+        self.chosen: dict[tuple[Node, int], rules.Rule] = {}
+        self.remembered: dict[tuple[Node, int], tuple[arb, arb]] = {}
+        self.slopes: dict[Time, dict[int, arb]] = {}
+        # The panel in which the present time of observation lies.
+        self.stage = 0
+
+    def _kernel(self, node: Node) -> Node | None:
+        """Return the operand of a convolution that is a pure exponential, if it has one."""
+        pure = (x for x in node.operands if x in self.rates)
+        return next(pure, None) if isinstance(node, Convolution) else None
+
+    def _deserves_table(self, node: Node) -> bool:
+        count = len(self.times)
+        return self._kernel(node) is not None or count > (3 if _is_running(node) else 200)
+
+    def _source(self, node: Node) -> Node:
+        """Return what is interpolated to tabulate a node: an integrand, or the node itself."""
+        kernel = self._kernel(node)
+        if kernel is not None:
+            return node.operands[kernel is node.operands[0]]
+        return node.operands[0] if _is_running(node) else node
+
+    def solve(self) -> list[Column]:
+        stages = [bisect_left(self.cuts, x.upper()) - 1 for x in self.times]
+        plans = [self._plan(start, end) for start, end in pairwise(self.cuts) if self.tables]
+        if self._cost([panel for panel, _ in plans], stages) > _BUDGET:
+            raise OutOfReach
+        for self.stage, (panel, errors) in enumerate(plans):
+            self._tabulate(panel, errors)
+        columns = [list(self.times) for _ in self.roots]
+        for self.stage in set(stages):
+            positions = [i for i, stage in enumerate(stages) if stage == self.stage]
+            frames, variables = _Frames(self), [[self.times[i] for i in positions]]
+            # From the bottom up, so that an integral finds those within it already done.
+            for node in self.untabulated:
+                frames.value(node, variables)
+            for root, column in zip(self.roots, columns, strict=True):
+                found = stretched(frames.value(root, variables), len(positions))
+                for position, value in zip(positions, found, strict=True):
+                    column[position] = value
+        return columns
+
+    def _plan(self, start: arb, end: arb) -> tuple[Panel, list[arb]]:
+        sources = [(self._source(x), end if _is_running(x) else arb(1)) for x in self.tables]
+        return rules.interpolation(start, end, sources, self.reach, self.bits)
+
+    def _cost(self, panels: Sequence[Panel], stages: Sequence[int]) -> float:
+        """Estimate the operations of the whole run."""
+        sources = list(map(self._source, self.tables))
+        sampled = [node for node in self.tables if self._source(node) is node]
+        total = 0.0
+        for self.stage, panel in enumerate(panels):
+            each = self._point_cost(sources) + sum(map(self._integral_cost, sampled))
+            total += panel.degree * (each + len(self.tables) * (40 + panel.degree))
+        for self.stage, count in Counter(stages).items():
+            each = self._point_cost(self.roots) + sum(map(self._integral_cost, self.untabulated))
+            total += count * each
+        return total * (1 + (ctx.prec / 800) ** 1.6)
+
+    def _point_cost(self, roots: Sequence[Node], depth: int = 0) -> float:
+        order = walk(roots, _above_integrals)
+        total: float = operations(order)
+        for node in order:
+            if isinstance(node, Leaf):
+                total += 10
+            elif node in self.tables:
+                total += self.bits / 4
+            elif isinstance(node, Integral) and not _is_lone_integral(node):
+                total += self._integral_cost(node, depth + 1)
+        return total
+
+    def _integral_cost(self, node: Node, depth: int = 0) -> float:
+        if depth > _DEEPEST:
+            raise OutOfReach
+        return self._rule(node).size * (10 + self._point_cost(node.operands, depth))
+
+    def _rule(self, node: Node) -> rules.Rule:
+        key = node, self.stage
+        if key not in self.chosen:
+            self.chosen[key] = self.rules[self.stage].rule(node.operands, self.speeds[node])
+        return self.chosen[key]
+
+    def _tabulate(self, panel: Panel, errors: Sequence[arb]) -> None:
+        frames, points, origin = _Frames(self), panel.points(), [[arb(0)]]
+        for count, ((node, table), error) in enumerate(
+            zip(self.tables.items(), errors, strict=True)
+        ):
+            if count % 64 == 0:
+                progress.report(f"integrating: panel {self.stage + 1} of {len(self.rules)}")
+            source, kernel, rate = self._source(node), self._kernel(node), arb(0)
+            if source is node:
+                values = self.integrals(node, [points])
+            else:
+                values = frames.value(source, [points] * source.free.bit_length())
+            if kernel is not None:
+                weight = frames.value(kernel, origin)[0]
+                values, error = [weight * value for value in values], abs(weight) * error
+                rate = to_ball(self.rates[kernel])
+            piece = interpolant(panel, list(stretched(values, len(points))), error)
+            table.append(piece if source is node else response(piece, rate, table.last_value()))
+
+    def time(self, time: Time, variables: Variables) -> Column:
+        """Return the values of a time. A bare variable keeps its column, which frames rely on."""
+        if len(time.terms) == 1 and time.terms[0][1] == 1 and isinstance(time.terms[0][0], int):
+            return variables[time.terms[0][0]]
+        if time not in self.slopes:
+            self.slopes[time] = bounds.slopes(time)
+        total = [arb(0)]
+        for i, slope in self.slopes[time].items():
+            total = pointwise(arb.__add__, total, [slope * x for x in variables[i]])
+        return total
+
+    def integrals(self, node: Node, variables: Variables) -> Column:
+        """Apply an integral's Gauss rule at each point."""
+        used = [x if node.free >> i & 1 else [arb(0)] for i, x in enumerate(variables)] or [
+            [arb(0)]
+        ]
+        length = max(map(len, used))
+        rule = self._rule(node)
+        nodes = rule.points_and_weights()
+        values = []
+        for point in zip(*(stretched(column, length) for column in used), strict=True):
+            key = node, id(point[0])
+            if key in self.remembered:
+                values.append(self.remembered[key][1])
+                continue
+            values.append(self._gauss(node, [[x] for x in point], *nodes, rule.error))
+            if node.free == 1:
+                self.remembered[key] = point[0], values[-1]
+        return values
+
+    def _gauss(
+        self, node: Node, variables: list[Column], points: Column, weights: Column, error: arb
+    ) -> arb:
+        frames = _Frames(self)
+        if isinstance(node, Integral):
+            lower, upper = (self.time(x, variables)[0] for x in (node.lower, node.upper))
+            length = upper - lower
+            variables += [[arb(0)]] * (node.variable + 1 - len(variables))
+            variables[node.variable] = [lower + length * s for s in points]
+            values = frames.value(node.operands[0], variables)
+        else:
+            length = variables[0][0]
+            first = frames.value(node.operands[0], [[length * s for s in points]])
+            second = frames.value(node.operands[1], [[length * (1 - s) for s in points]])
+            values = pointwise(arb.__mul__, first, second)
+        return length * sum(pointwise(arb.__mul__, weights, values), error)
+
+
+class _Frames:
+    """The columns of nodes at one set of points, for each way of giving them to the variables."""
+
+    def __init__(self, integrator: _Integrator) -> None:
+        self.integrator = integrator
+        self.frames: dict[tuple[int, ...], tuple[Variables, dict[Node, Column], Counter[Node]]] = {}
+        self.times: dict[tuple[Time, tuple[int, ...]], Column] = {}
+
+    def value(self, root: Node, variables: Variables) -> Column:
+        """Return a node's column. Each column is dropped after its last use."""
+        key = tuple(map(id, variables))
+        # The frame holds its variables, so that their ids are not given out again.
+        _, known, used = self.frames.setdefault(key, (variables, {}, Counter()))
+
+        def unknown(node: Node) -> tuple[Node, ...]:
+            return () if node in known or isinstance(node, Apply) else _above_integrals(node)
+
+        uses = self.integrator.uses
+        for node in [node for node in walk([root], unknown) if node not in known]:
+            operands = unknown(node)
+            if operands:
+                below = [known[operand] for operand in operands]
+                known[node] = below[0] if isinstance(node, Either) else combine(node, below)
+            else:
+                known[node] = self._terminal(node, variables, key)
+            for operand in operands:
+                used[operand] += 1
+                if used[operand] == uses[operand]:
+                    del known[operand]
+        return known[root]
+
+    def _terminal(self, node: Node, variables: Variables, key: tuple[int, ...]) -> Column:
+        integrator = self.integrator
+        if isinstance(node, Const):
+            return [to_ball(node.value)]
+        if isinstance(node, Leaf):
+            return list(map(integrator.leaves[node], variables[0] if node.free else [arb(0)]))
+        if isinstance(node, Apply):
+            for time in node.arguments:
+                if (time, key) not in self.times:
+                    self.times[time, key] = integrator.time(time, variables)
+            return self.value(node.operands[0], [self.times[time, key] for time in node.arguments])
+        if node in integrator.tables:
+            return integrator.tables[node](variables[0])
+        return integrator.integrals(node, variables)
