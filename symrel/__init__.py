@@ -14,6 +14,7 @@ _EXPORTS = {
     "formats": "load save",
     "lifetimes": "Custom Erlang Exponential Gamma Lognormal Probability Weibull",
     "model.system": "System",
+    "multistate": "Component Compose KOutOfN MultiStateSystem Parallel Series Share",
     "numbers.exact": "t",
     "numbers.value": "Value",
     "shortcuts": "without",

@@ -54,8 +54,8 @@ def save(model: Any, path: PathLike) -> None:
     The model is a System, a MultiStateSystem or an expression. If writing fails, an existing
     file stays as it was.
     """
-    from symrel.model.places import located
     from symrel.model.system import as_system
+    from symrel.places import located
 
     suffix = Path(path).suffix.lower()
     with located(str(path)):

@@ -11,9 +11,9 @@ from symrel import lifetimes, limits
 from symrel.errors import LimitError, ModelError, SymrelError, suggestion
 from symrel.formats.syntax import Syntax, parse
 from symrel.lifetimes import Lifetime
-from symrel.model.arithmetic import build, check_size
-from symrel.model.places import located
+from symrel.numbers.arithmetic import build, check_size
 from symrel.numbers.exact import exact, parameter
+from symrel.places import located
 
 _SYMPY_NAMES = """
     Abs Heaviside Max Min acos acosh asin asinh atan atanh besseli besselj binomial cbrt ceiling

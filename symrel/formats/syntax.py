@@ -6,13 +6,13 @@ import re
 from typing import NamedTuple
 
 from symrel import limits
+from symrel.algebra.names import NAME_PATTERN
 from symrel.errors import LimitError, ModelError
 
-_NAME = r"[^\W\d]\w*"
 _TOKEN = re.compile(
     rf"""\s*(?:
       (?P<number>(?:[0-9]+(?:_[0-9]+)*\.?[0-9]*|\.[0-9]+)(?:[eE][-+−]?[0-9]+)?)
-    | (?P<name>{_NAME})
+    | (?P<name>{NAME_PATTERN})
     | (?P<quoted>`(?:[^`]|``)+`)
     | (?P<sign>\*\*|<=|>=|\S)
     )""",
@@ -54,11 +54,6 @@ def parse(text: str, *, arithmetic: bool = False) -> Syntax:
     if parser.kind != "end":
         raise parser.unexpected("an operator")
     return tree
-
-
-def quoted(name: str) -> str:
-    """Write a name so that it reads back: in backticks, unless it is a plain word."""
-    return name if re.fullmatch(_NAME, name) else "`" + name.replace("`", "``") + "`"
 
 
 class _Parser:

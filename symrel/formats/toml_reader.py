@@ -17,9 +17,9 @@ from symrel.formats.toml_document import Document, Key
 from symrel.formats.toml_gates import GateReader
 from symrel.lifetimes import Lifetime
 from symrel.model.parts import ConstraintSpec, DependencySpec, EventSpec, SelectiveSpec
-from symrel.model.places import located
 from symrel.model.system import System
 from symrel.numbers.exact import exact
+from symrel.places import located
 
 T = TypeVar("T")
 

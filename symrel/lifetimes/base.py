@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from decimal import Decimal, localcontext
 from typing import Any
 
 import sympy
+from sympy.core.function import AppliedUndef
 
 from symrel.errors import ModelError
 from symrel.numbers.exact import exact, t
@@ -34,6 +36,19 @@ class Lifetime(sympy.Basic):
         """F(0), the probability of having failed from the start."""
         return sympy.S.Zero
 
+    @property
+    def at_infinity(self) -> sympy.Expr:
+        """The probability of ever failing. A rate that is a symbol is taken to be above 0."""
+        return sympy.S.Zero if getattr(self, "rate", None) == 0 else sympy.S.One
+
+    def latex(self, write: Callable[[sympy.Basic], str]) -> str:
+        """Return the lifetime for math mode, given how to write its arguments."""
+        arguments = ", ".join(map(write, self.args))
+        return rf"\operatorname{{{type(self).__name__}}}\left({arguments}\right)"
+
+    def _latex(self, printer: Any) -> str:
+        return self.latex(printer._print)
+
     def dormant(self, dormancy: sympy.Expr) -> Lifetime:
         """Return the lifetime whose hazard is this one's times the dormancy."""
         return Dormant(self, dormancy)
@@ -59,6 +74,10 @@ class Dormant(Lifetime):
     def sf(self, x: Any = t) -> sympy.Expr:
         return self.life.sf(x) ** self.dormancy
 
+    @property
+    def at_infinity(self) -> sympy.Expr:
+        return 1 - (1 - self.life.at_infinity) ** self.dormancy
+
 
 def shown(number: sympy.Expr) -> str:
     """Write a number for a message: a decimal as the decimal that was typed."""
@@ -78,6 +97,8 @@ def argument(value: Any, what: str, *, least: str | None = None, timed: bool = F
             raise ModelError(
                 f"{what} is {shown(number)}, but must not contain the time t. Rename it."
             )
+        if number.has(AppliedUndef):
+            raise ModelError(f"{what} is {number}, with an undefined function. Use a Symbol.")
         if number.has(sympy.nan, sympy.zoo) or (number.is_number and not number.is_real):
             raise ModelError(f"{what} is {shown(number)}. Give a finite real number.")
     if least and number.is_negative:
@@ -102,3 +123,26 @@ def probability(value: Any, what: str) -> sympy.Expr:
             f"{what} is {shown(number)}, outside [0, 1]. Give a probability from 0 to 1."
         )
     return number
+
+
+def fault_shares(coverage: Any, restoration: Any) -> tuple[sympy.Expr | None, sympy.Expr]:
+    """Return the exact coverage, or None where it is not given, and restoration of an event."""
+    restoration = probability(argument(restoration, "the restoration"), "the restoration")
+    if coverage is not None:
+        coverage = probability(argument(coverage, "the coverage"), "the coverage")
+        if (coverage + restoration - 1).is_positive:
+            raise ModelError(
+                f"coverage + restoration is {shown(coverage + restoration)}, above 1. "
+                "They are shares of one fault: lower one of them."
+            )
+    return coverage, restoration
+
+
+def checked_life(life: Any) -> Lifetime:
+    """Return a lifetime, and refuse anything else."""
+    if not isinstance(life, Lifetime):
+        raise ModelError(
+            f"{repr(life)[:80]} is no lifetime. "
+            "Give one such as Exponential(1e-3) or Probability(0.01)."
+        )
+    return life

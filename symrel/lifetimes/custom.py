@@ -6,7 +6,10 @@ from typing import Any
 
 import sympy
 
-from symrel.lifetimes.base import Lifetime
+from symrel.errors import ModelError
+from symrel.lifetimes.base import Lifetime, argument
+from symrel.lifetimes.ends import limit
+from symrel.numbers.arithmetic import put
 from symrel.numbers.exact import exact, t
 
 
@@ -20,7 +23,11 @@ class Custom(Lifetime):
     __slots__ = ()
 
     def __new__(cls, cdf: Any) -> Custom:
-        return super().__new__(cls, exact(cdf, "the CDF"))
+        if isinstance(cdf, str) or (callable(cdf) and not isinstance(cdf, sympy.Expr)):
+            raise ModelError(
+                "Custom takes a sympy expression in symrel.t, as in Custom(t / (1 + t))."
+            )
+        return super().__new__(cls, argument(cdf, "the CDF", timed=True))
 
     @property
     def expression(self) -> sympy.Expr:
@@ -31,8 +38,15 @@ class Custom(Lifetime):
         return self.expression.free_symbols - {t}
 
     def cdf(self, x: Any = t) -> sympy.Expr:
-        return self.expression.xreplace({t: exact(x)})
+        x = exact(x)
+        if x in (0, sympy.oo):
+            return limit(self.expression, x)
+        return self.expression if x is t else put(self.expression, {"t": x})
 
     @property
     def at_zero(self) -> sympy.Expr:
-        return sympy.limit(self.expression, t, 0, "+")
+        return self.cdf(0)
+
+    @property
+    def at_infinity(self) -> sympy.Expr:
+        return self.cdf(sympy.oo)

@@ -2,17 +2,29 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 import sympy
 
-from symrel.errors import ModelError
+from symrel import limits
+from symrel.errors import LimitError, ModelError
 from symrel.lifetimes.base import Lifetime, argument, probability
+from symrel.lifetimes.ends import limit
 from symrel.numbers.exact import exact, t
 
 
 def _field(index: int) -> Any:
     return property(lambda self: self.args[index])
+
+
+def _shape(value: Any, what: str) -> sympy.Expr:
+    shape = argument(value, what, least="positive")
+    if shape.is_number and shape > limits.SHAPE:
+        raise LimitError(
+            f"{what} is past the limit of {limits.SHAPE}. Check that it is not the scale."
+        )
+    return shape
 
 
 class Exponential(Lifetime):
@@ -50,7 +62,7 @@ class Erlang(Lifetime):
     rate = _field(1)
 
     def __new__(cls, phases: Any, rate: Any) -> Erlang:
-        count = argument(phases, "the number of phases", least="positive")
+        count = _shape(phases, "the number of phases")
         if count.is_number and not count.is_Integer:
             raise ModelError(
                 f"the number of phases is {count}. Give a whole number, as in "
@@ -84,7 +96,7 @@ class _Shaped(Lifetime):
             )
         if rate is None:
             rate = 1 / argument(scale, "the scale", least="positive")
-        shape = argument(shape, "the shape", least="positive")
+        shape = _shape(shape, "the shape")
         return super().__new__(cls, shape, argument(rate, "the rate", least="zero"))
 
     @property
@@ -100,6 +112,11 @@ class _Shaped(Lifetime):
         return f"{type(self).__name__}(shape={shape}, rate={rate})"
 
     _sympyrepr = _sympystr
+
+    def latex(self, write: Callable[[sympy.Basic], str]) -> str:
+        shape, rate = map(write, self.args)
+        arguments = rf"\mathrm{{shape}} = {shape}, \mathrm{{rate}} = {rate}"
+        return rf"\operatorname{{{type(self).__name__}}}\left({arguments}\right)"
 
 
 class Weibull(_Shaped):
@@ -160,10 +177,14 @@ class Lognormal(Lifetime):
         return super().__new__(cls, argument(mu, "mu"), argument(sigma, "sigma", least="positive"))
 
     def cdf(self, x: Any = t) -> sympy.Expr:
-        return sympy.erfc((self.mu - sympy.log(exact(x))) / (self.sigma * sympy.sqrt(2))) / 2
+        return sympy.erfc(-self._score(x)) / 2
 
     def sf(self, x: Any = t) -> sympy.Expr:
-        return sympy.erfc((sympy.log(exact(x)) - self.mu) / (self.sigma * sympy.sqrt(2))) / 2
+        return sympy.erfc(self._score(x)) / 2
+
+    def _score(self, x: Any) -> sympy.Expr:
+        x = exact(x)
+        return -sympy.oo if x == 0 else (sympy.log(x) - self.mu) / (self.sigma * sympy.sqrt(2))
 
 
 class Probability(Lifetime):
@@ -190,6 +211,10 @@ class Probability(Lifetime):
     @property
     def at_zero(self) -> sympy.Expr:
         return self.p
+
+    @property
+    def at_infinity(self) -> sympy.Expr:
+        return limit(self.p, sympy.oo)
 
 
 class Fixed(Lifetime):

@@ -44,6 +44,12 @@ def beneath(roots: Iterable[str], gates: Mapping[str, GateSpec]) -> list[str]:
     return inputs_first(roots, lambda name: gates[name].inputs if name in gates else ())
 
 
+def unordered(gate: GateSpec) -> GateSpec:
+    """Return a gate with its inputs sorted, where their order makes no difference."""
+    symmetric = gate.kind in SYMMETRIC_KINDS
+    return replace(gate, inputs=tuple(sorted(gate.inputs))) if symmetric else gate
+
+
 class GateTable:
     """Collects gates in declaration order. Equal gates without a name are one gate."""
 
@@ -54,9 +60,8 @@ class GateTable:
 
     def unnamed(self, gate: GateSpec) -> str:
         """Return the made-up name of a gate that the user did not name."""
-        key = gate = replace(gate, named=False)
-        if gate.kind in SYMMETRIC_KINDS:
-            key = replace(gate, inputs=tuple(sorted(gate.inputs)))
+        gate = replace(gate, named=False)
+        key = unordered(gate)
         if key not in self._known:
             name = self._known[key] = next(self._names)
             self.gates[name] = gate

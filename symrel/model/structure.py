@@ -10,8 +10,8 @@ from symrel.errors import ModelError, suggestion
 from symrel.lifetimes import Lifetime, Probability
 from symrel.model.graph import Cycle, beneath
 from symrel.model.parts import ORDER_KINDS, SPARE_KINDS, EventSpec, GateSpec, Kind
-from symrel.model.places import listing
 from symrel.numbers.exact import t
+from symrel.places import listing
 
 if TYPE_CHECKING:
     from symrel.model.system import System

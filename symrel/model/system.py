@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import AbstractContextManager
 from functools import cache
@@ -10,11 +11,12 @@ from typing import Any
 
 import sympy
 
+from symrel.algebra.links import Constraint, Dependency
+from symrel.algebra.nodes import Node
 from symrel.errors import ModelError, suggestion
 from symrel.lifetimes.base import shown
-from symrel.model import structure
+from symrel.model import display, flatten, identity, mission, structure
 from symrel.model import values as numbers
-from symrel.model.arithmetic import put
 from symrel.model.parts import (
     ORDER_KINDS,
     SPARE_KINDS,
@@ -23,8 +25,9 @@ from symrel.model.parts import (
     EventSpec,
     GateSpec,
 )
-from symrel.model.places import listing, located
+from symrel.numbers.arithmetic import put
 from symrel.numbers.exact import t
+from symrel.places import listing, located
 
 Values = Mapping[Any, Any]
 
@@ -32,7 +35,21 @@ Values = Mapping[Any, Any]
 class System:
     """A fault tree with its dependencies, constraints and default parameter values.
 
-    `events` and `gates` are in declaration order, and share one space of names.
+    `top` is an expression. `events` lists events or gates that nothing else here holds, such as
+    a component that only has a global mode. `parameters` maps names or symbols to defaults,
+    which may be expressions of other parameters.
+
+    A System is checked when it is built, and never changes. Its `events` and `gates` map names
+    to flat records, in the order of declaration: from left to right, and inputs first.
+
+    >>> from symrel import ColdSpare, Event, Exponential
+    >>> rate = sympy.Symbol("lambda")
+    >>> main, backup = Event("main", Exponential(rate)), Event("backup", Exponential(2 * rate))
+    >>> system = System(ColdSpare(main, backup), parameters={rate: 1e-3})
+    >>> system
+    <System ColdSpare(main, backup): 2 events, 1 gate, 1 parameter>
+    >>> system.bound().events["backup"].life
+    Exponential(1/500)
     """
 
     top: str
@@ -45,6 +62,19 @@ class System:
     _places: Mapping[str, str]
     _order: tuple[str, ...]
     _symbols: dict[str, sympy.Symbol]
+
+    def __init__(
+        self,
+        top: Any,
+        *,
+        dependencies: Iterable[Dependency] = (),
+        constraints: Iterable[Constraint] = (),
+        events: Iterable[Node] = (),
+        parameters: Values | None = None,
+        title: str = "",
+    ) -> None:
+        parts = flatten.flatten(top, dependencies, constraints, events)
+        vars(self).update(vars(self.from_parts(*parts, parameters, title)))  # type: ignore
 
     @classmethod
     def from_parts(
@@ -63,6 +93,8 @@ class System:
         `places` maps a name to where a file declares it. It may also hold "dependency 1",
         "constraint 1", "parameter NAME", and "" for the file as a whole.
         """
+        if not isinstance(title, str):
+            raise ModelError(f"the title is {title!r}. Give text.")
         system = object.__new__(cls)
         system._set(_places=dict(places or {}), top=top, title=title)
         with located(system.place()):
@@ -78,9 +110,10 @@ class System:
         return system
 
     def _validate(self) -> None:
-        self._set(**self._records(None))
+        self._set(**self._records(None, {}))
         self._set(_order=structure.checked_order(self))
         self._find_symbols()
+        mission.check_start(self)
         if self.parameters:  # The defaults must be in range too.
             self._with_values(numbers.resolved(self.parameters, self.place))
 
@@ -97,6 +130,27 @@ class System:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self._set(**state)
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, System):
+            return NotImplemented
+        return self is other or identity.same(self, other)
+
+    def __hash__(self) -> int:
+        return hash((frozenset(self.events), frozenset(self._symbols), len(self.gates)))
+
+    def __repr__(self) -> str:
+        return display.summary(self)
+
+    def _repr_latex_(self) -> str:
+        return display.as_latex(self)
+
+    def expression(self, name: str | None = None) -> Any:
+        """Return the top, or the event or gate of this name, as an expression."""
+        if name is not None and name not in self.events and name not in self.gates:
+            near = suggestion(str(name), self._order)
+            raise ModelError(f"unknown name {name!r}.{near} Name an event or a gate.", self.place())
+        return flatten.expression(self, self.top if name is None else name)
 
     def place(self, name: str = "") -> str:
         """Return where a file declares this event or gate, or "" if no file does."""
@@ -175,6 +229,7 @@ class System:
         Up to that time, exclusive modes must not sum past 1 and a Custom lifetime must be a CDF.
         At that time, a probability that contains t must be in [0, 1]. Symbols are not judged.
         """
+        mission.check(self, time)
 
     def _known(self, values: Values | None) -> dict[str, sympy.Expr]:
         given = numbers.by_name(values)
@@ -209,9 +264,10 @@ class System:
         vars(system).update(vars(self))
         system._set(**self._records(cache(lambda x: put(x, values)), values))
         system._find_symbols()
+        mission.check_start(system)
         return system
 
-    def _records(self, change: numbers.Change | None, values: Values = {}) -> dict[str, Any]:
+    def _records(self, change: numbers.Change | None, values: Values) -> dict[str, Any]:
         """Return the events and dependencies, changed and then checked."""
         events, dependencies = {}, []
         for name, event in self.events.items():
@@ -256,10 +312,16 @@ class System:
                         self.place(key),
                     )
         if mixed:
-            self._set(**self._records(lambda x: put(x, symbols)))
+            self._set(**self._records(lambda x: put(x, symbols), {}))
         self._set(_symbols=symbols)
 
 
 def as_system(model: Any) -> System:
     """Return a System as it is, or the System whose top is this expression."""
-    return model if isinstance(model, System) else System(model)  # type: ignore[call-arg]
+    if isinstance(model, System):
+        return model
+    if isinstance(model, str | os.PathLike):
+        raise ModelError(f"{str(model)!r} is no model. Read it first, with load({str(model)!r}).")
+    if type(model).__name__ == "MultiStateSystem":
+        raise ModelError("this needs a fault tree, and the model is a multi-state system.")
+    return System(model)

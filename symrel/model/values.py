@@ -8,15 +8,15 @@ from typing import Any
 
 import sympy
 
+from symrel.algebra.links import as_delay
 from symrel.errors import ModelError
-from symrel.lifetimes import Fixed, Lifetime
-from symrel.lifetimes.base import argument, probability, shown
-from symrel.model.arithmetic import check_size, put
+from symrel.lifetimes.base import argument, checked_life, fault_shares, probability
 from symrel.model.graph import Cycle, inputs_first
 from symrel.model.parts import DependencySpec, EventSpec, SelectiveSpec
-from symrel.model.places import listing, located
 from symrel.model.structure import modes
+from symrel.numbers.arithmetic import check_size, put
 from symrel.numbers.exact import exact, t
+from symrel.places import listing, located
 
 Change = Callable[[Any], Any]
 
@@ -63,37 +63,24 @@ def changed_dependency(dependency: DependencySpec, change: Change) -> Dependency
 def checked_event(event: EventSpec) -> EventSpec:
     """Return an event with exact numbers, or refuse one that is out of range."""
     for life in modes(event):
-        if not isinstance(life, Lifetime):
-            raise ModelError(f"{life!r} is no lifetime. Give one such as Exponential(1e-3).")
+        checked_life(life)
     if event.dormancy is None and event.coverage is None and event.restoration is sympy.S.Zero:
         return event
-    dormancy, coverage = event.dormancy, event.coverage
+    dormancy = event.dormancy
     if dormancy is not None:
         dormancy = argument(dormancy, "the dormancy", least="zero")
-    restoration = _share(event.restoration, "the restoration")
-    if coverage is not None:
-        coverage = _share(coverage, "the coverage")
-        if (coverage + restoration - 1).is_positive:
-            raise ModelError(
-                f"coverage + restoration is {shown(coverage + restoration)}, above 1. "
-                "They are shares of one fault: lower one of them."
-            )
+    coverage, restoration = fault_shares(event.coverage, event.restoration)
     return replace(event, dormancy=dormancy, coverage=coverage, restoration=restoration)
-
-
-def _share(value: Any, what: str) -> sympy.Expr:
-    return probability(argument(value, what), what)
 
 
 def checked_dependency(dependency: DependencySpec) -> DependencySpec:
     """Return a dependency with an exact probability, and a lifetime or None as its delay."""
-    delay = dependency.delay
-    if delay is not None and not isinstance(delay, Lifetime):
-        delay = Fixed(delay)
-    if isinstance(delay, Fixed) and delay.time.is_zero:
-        delay = None
-    factor = probability(dependency.probability, "the isolation probability")
-    return replace(dependency, targets=tuple(dependency.targets), probability=factor, delay=delay)
+    return replace(
+        dependency,
+        targets=tuple(dependency.targets),
+        probability=probability(dependency.probability, "the isolation probability"),
+        delay=as_delay(dependency.delay),
+    )
 
 
 def by_name(values: Mapping[Any, Any] | None) -> dict[str, sympy.Expr]:

@@ -43,9 +43,9 @@ def put(expression: Any, values: Mapping[str, sympy.Expr]) -> Any:
         return values.get(expression.name, expression)
     if not expression.args:
         return expression
-    if bound := getattr(expression, "bound_symbols", ()):
-        names = {x.name for x in bound}
-        values = {name: value for name, value in values.items() if name not in names}
+    if getattr(expression, "bound_symbols", ()):  # An integral or a sum.
+        free = (x for x in expression.free_symbols if x.name in values)
+        return expression.subs({x: values[x.name] for x in free}, simultaneous=True)
     arguments = [put(x, values) for x in expression.args]
     if all(new is old for new, old in zip(arguments, expression.args, strict=True)):
         return expression

@@ -1,0 +1,109 @@
+"""Users' names and titles in print. Whatever characters they hold, they stay text."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+
+NAME_PATTERN = r"[^\W\d]\w*"
+
+_GREEK_WORDS = """
+    alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau
+    upsilon phi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega
+"""
+_GREEK = {word: "\\" + word for word in _GREEK_WORDS.split()}
+_GREEK |= dict(zip("αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΥΦΨΩ", _GREEK.values(), strict=True))
+_GREEK |= {"lamda": r"\lambda", "µ": r"\mu", "ς": r"\varsigma"}
+
+_IN_MATH = {
+    **{letter: command for letter, command in _GREEK.items() if len(letter) == 1},
+    **{"×": r"\times", "·": r"\cdot", "±": r"\pm", "−": "-", "≤": r"\leq", "≥": r"\geq"},
+    **{"≠": r"\neq", "≈": r"\approx", "→": r"\rightarrow", "←": r"\leftarrow", "∞": r"\infty"},
+    **{"°": r"^\circ", "′": "'", "◁": r"\triangleleft", "<": "<", ">": ">", "|": "|"},
+}
+_COMMANDS = {
+    **{"\\": "textbackslash", "~": "textasciitilde", "^": "textasciicircum", "…": "ldots"},
+    **{"`": "textasciigrave", "'": "textquotesingle", "–": "textendash", "—": "textemdash"},
+    **{"‘": "textquoteleft", "’": "textquoteright", "“": "textquotedblleft", "§": "S"},
+    **{"”": "textquotedblright", "€": "texteuro", "£": "pounds", "©": "copyright"},
+    **{"ß": "ss", "æ": "ae", "Æ": "AE", "œ": "oe", "Œ": "OE", "ø": "o", "Ø": "O", "ł": "l"},
+    **{"Ł": "L", "ı": "i", "¿": "textquestiondown", "¡": "textexclamdown"},
+}
+_ESCAPES = {
+    **{sign: "\\" + sign for sign in "#$%&_{}"},
+    **{sign: f"\\{command}{{}}" for sign, command in _COMMANDS.items()},
+    **{sign: rf"\ensuremath{{{command}}}" for sign, command in _IN_MATH.items()},
+    # After \\ or \item a bare bracket would start an option, and babel gives " a meaning.
+    **{"[": "{[}", "]": "{]}", '"': r"\texttt{\char34}"},
+    **dict(zip("ΑΒΕΖΗΙΚΜΝΟΡΤΧο", "ABEZHIKMNOPTXo", strict=True)),
+}
+_ACCENTS = dict(
+    zip(
+        "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0323\u0327",
+        "`'^~=u.\"rHvdc",
+        strict=True,
+    )
+)
+
+
+def quoted(name: str) -> str:
+    """Write a name so that it reads back: in backticks, unless it is a plain word."""
+    return name if re.fullmatch(NAME_PATTERN, name) else "`" + name.replace("`", "``") + "`"
+
+
+def latex_text(text: str) -> str:
+    r"""Escape text for LaTeX's text mode. A character that pdflatex lacks is shown by its code.
+
+    >>> print(latex_text("50% of pompe_é"))
+    50\% of pompe\_\'{e}
+    """
+    escaped = "".join(map(_character, unicodedata.normalize("NFC", text)))
+    return re.sub("-(?=-)", "-{}", escaped)
+
+
+def latex_name(name: str) -> str:
+    r"""Write the name of an event, a gate or a parameter for LaTeX's math mode.
+
+    >>> print(*map(latex_name, ["lambda_P1", "S2", "steam_pump", "a&b"]))
+    \lambda_{P1} S_{2} \mathrm{steam\_pump} \textrm{a\&b}
+    """
+    match = re.fullmatch(r"([^\W\d_]+)(?:_([^\W_]+(?:_[^\W_]+)*)|([0-9]+))?('*)", name)
+    if not match or not (letter := _letter(match[1])):
+        return _word(name)
+    below = match[2] or match[3]
+    return letter + (f"_{{{_subscript(below)}}}" if below else "") + match[4]
+
+
+def _letter(word: str) -> str | None:
+    return word if len(word) == 1 and word.isascii() else _GREEK.get(word)
+
+
+def _subscript(text: str) -> str:
+    short = re.fullmatch(r"[A-Za-z]{0,2}(?:[0-9]+[A-Za-z]?)?", text)
+    return _GREEK.get(text) or (text if short else _word(text))
+
+
+def _word(text: str) -> str:
+    if re.fullmatch(r"[A-Za-z0-9_]+", text):
+        return r"\mathrm{" + text.replace("_", r"\_") + "}"
+    return rf"\textrm{{{latex_text(text)}}}"
+
+
+def _character(character: str) -> str:
+    if character in _ESCAPES:
+        return _ESCAPES[character]
+    if character.isspace():
+        return " "
+    if " " < character <= "~":
+        return character
+    base, *marks = unicodedata.normalize("NFD", character)
+    if marks and base.isascii() and base.isalpha() and all(x in _ACCENTS for x in marks):
+        for mark in marks:
+            base = f"\\{_ACCENTS[mark]}{{{base}}}"
+        return base
+    plain = unicodedata.normalize("NFKC", character)
+    if len(plain) == 1 and plain.isascii() and plain.isalnum():
+        form = unicodedata.decomposition(character).split()[0]
+        wrapper = {"<super>": r"\textsuperscript", "<sub>": r"\textsubscript"}.get(form, "")
+        return f"{wrapper}{{{plain}}}"
+    return f"{{[}}U+{ord(character):04X}{{]}}"

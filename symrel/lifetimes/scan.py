@@ -1,0 +1,183 @@
+"""The search for proof that an expression in t is no CDF.
+
+It looks at a fine geometric grid and at each breakpoint, in ball arithmetic. What it reports is
+certain, and it can miss only a fault that lies wholly between two points of the grid.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from functools import lru_cache
+from itertools import pairwise
+from typing import NamedTuple
+
+import sympy
+from flint import arb
+from sympy.core.relational import Relational
+
+from symrel.errors import ModelError
+from symrel.numbers.balls import compiled, is_rigorous, to_ball
+from symrel.numbers.exact import t
+from symrel.numbers.precision import working_precision
+
+_BITS = 400
+# The grid runs from 2^-_OCTAVES to 2^_OCTAVES. It is coarse where only mpmath can evaluate.
+_OCTAVES = 64
+_STEPS, _COARSE_STEPS = 12, 1
+# A step this high across a breakpoint, narrowed down by this many halvings, is a jump.
+_JUMP = 1e-20
+_HALVINGS = 340
+
+Function = Callable[[arb], arb]
+
+
+class _Fault(NamedTuple):
+    """The first time found at which something is wrong, and what."""
+
+    time: arb
+    complaint: str
+
+
+def sign(number: sympy.Expr) -> int | None:
+    """Return 1 or −1 where a number's sign is certain, None if it is not real, and else 0."""
+    for bits in (128, 2048):
+        with working_precision(bits):
+            ball = to_ball(number)
+            if ball > 0 or ball < 0:
+                return 1 if ball > 0 else -1
+    return 0 if ball.is_finite() else None
+
+
+def check_cdf_start(cdf: sympy.Expr) -> None:
+    """Refuse an expression that is a CDF on no interval from 0."""
+    fault = _first_fault(cdf)
+    if fault and fault.time < 2.0 ** (2 - _OCTAVES):
+        raise _no_cdf(cdf, fault.complaint.partition(" at t")[0] + " from the start")
+
+
+def check_cdf(cdf: sympy.Expr, time: sympy.Expr, *, continuous: bool) -> None:
+    """Refuse an expression that is no CDF up to this time, or jumps where it must not."""
+    fault = _first_fault(cdf)
+    with working_precision(_BITS):
+        end = to_ball(time)
+        if fault and not fault.time > end:
+            raise _no_cdf(cdf, fault.complaint)
+        if fault and end > 0 and (complaint := _fault_at_end(cdf, end)):
+            raise _no_cdf(cdf, complaint)
+        jump = _first_jump(cdf) if continuous else None
+        if jump is not None and not jump > end:
+            raise ModelError(
+                f"Custom({cdf}) jumps at t = {_text(jump)}. With order gates, spares, dependencies "
+                "or constraints, a CDF may jump only at 0: replace the jump by a short ramp."
+            )
+
+
+def _no_cdf(cdf: sympy.Expr, complaint: str) -> ModelError:
+    return ModelError(
+        f"Custom({cdf}) is no CDF: it {complaint}. Give the probability of failure by t, which "
+        "never falls and stays in [0, 1]; Min, Max and Piecewise can bound it."
+    )
+
+
+def _text(ball: arb) -> str:
+    return f"{float(ball.mid()):.6g}"
+
+
+@lru_cache(maxsize=1024)
+def _times(cdf: sympy.Expr) -> list[arb]:
+    """List the times to look at: the grid, and both sides of each breakpoint."""
+    steps = _STEPS if is_rigorous(cdf) else _COARSE_STEPS
+    grid = [arb(2.0 ** (k / steps)) for k in range(-_OCTAVES * steps, _OCTAVES * steps + 1)]
+    return sorted(grid + [x for pair in _breakpoints(cdf, grid) for x in pair])
+
+
+@lru_cache(maxsize=1024)
+def _first_fault(cdf: sympy.Expr) -> _Fault | None:
+    with working_precision(_BITS):
+        function = compiled(cdf, [t])
+        highest = None
+        for time in _times(cdf):
+            value = function(time)
+            if complaint := _complaint(cdf, time, value, highest):
+                return _Fault(time, complaint)
+            if value.is_finite() and (highest is None or value.lower() > highest.lower()):
+                highest = value
+    return None
+
+
+def _fault_at_end(cdf: sympy.Expr, end: arb) -> str | None:
+    """Judge the mission time itself, which may lie just short of the first faulty point."""
+    function = compiled(cdf, [t])
+    return _complaint(cdf, end, function(end), function(end * (1 - arb(2) ** -40)))
+
+
+def _complaint(cdf: sympy.Expr, time: arb, value: arb, highest: arb | None) -> str | None:
+    if value < 0 or value > 1:
+        return f"is {'below 0' if value < 0 else 'above 1'} at t = {_text(time)}"
+    if highest is not None and value < highest:
+        return f"is falling at t = {_text(time)}"
+    if not value.is_finite() and _is_undefined(cdf, time):
+        return f"is not a real number at t = {_text(time)}"
+    return None
+
+
+def _is_undefined(cdf: sympy.Expr, time: arb) -> bool:
+    """Tell a root or logarithm of a negative number, or a gap in a Piecewise, from an overflow."""
+
+    def at(part: sympy.Basic) -> arb:
+        return compiled(part, [t])(time)
+
+    stack = [cdf]
+    while stack:
+        part = stack.pop()
+        if isinstance(part, sympy.Piecewise):
+            chosen = next((pair for pair in part.args if at(pair.cond) is not False), None)
+            if chosen is None:
+                return True
+            stack += [chosen.expr] * (at(chosen.cond) is True)
+            continue
+        rooted = isinstance(part, sympy.log) or (part.is_Pow and not part.exp.is_integer)
+        if rooted and at(part.args[0]) < 0:
+            return True
+        stack += [x for x in part.args if isinstance(x, sympy.Expr) and x.free_symbols == {t}]
+    return False
+
+
+@lru_cache(maxsize=1024)
+def _first_jump(cdf: sympy.Expr) -> arb | None:
+    function = compiled(cdf, [t])
+    for left, right in pairwise(_times(cdf)):
+        if right - left < right * arb(2) ** -300:
+            step = abs(function(right) - function(left))
+            # A root such as (t − 5)^(1/100) is steep too, but its step grows with the distance.
+            wider = abs(function(right * (1 + arb(2) ** -200)) - function(left))
+            if step > _JUMP and not wider > step * 1.001:
+                return left
+    return None
+
+
+def _breakpoints(cdf: sympy.Expr, grid: list[arb]) -> Iterator[tuple[arb, arb]]:
+    """Yield a time just before and just after the first changes of each switch."""
+    switches = [x.lhs - x.rhs for x in cdf.atoms(Relational)]
+    switches += [x.args[0] for x in cdf.atoms(sympy.Heaviside, sympy.sign, sympy.Abs)]
+    for stairs in cdf.atoms(sympy.floor, sympy.ceiling, sympy.frac, sympy.Mod):
+        inner = stairs.args[0] / (stairs.args[1] if isinstance(stairs, sympy.Mod) else 1)
+        start = sympy.floor(inner.subs(t, sympy.Rational(1, 2**_OCTAVES)))
+        switches += [inner - start - 1, inner - start]
+    for switch in switches:
+        if switch.free_symbols == {t}:
+            function = compiled(switch, [t])
+            signs = [(x, value > 0) for x in grid if (value := function(x)) > 0 or value < 0]
+            changes = [(a, b, up) for (a, was), (b, up) in pairwise(signs) if was != up]
+            yield from (_narrowed(function, *change) for change in changes[:20])
+
+
+def _narrowed(function: Function, left: arb, right: arb, rising: bool) -> tuple[arb, arb]:
+    for _ in range(_HALVINGS):
+        middle = ((left + right) / 2).mid()
+        if (function(middle) > 0) == rising:
+            right = middle
+        else:
+            left = middle
+    margin = right - left  # Either end may be the breakpoint itself.
+    return (left - margin).mid(), (right + margin).mid()

@@ -1,0 +1,118 @@
+"""A System in one line, and as mathematics in a notebook."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from itertools import islice
+from typing import TYPE_CHECKING, Any
+
+import sympy
+
+from symrel.algebra.names import latex_name, latex_text, quoted
+from symrel.lifetimes.base import Lifetime, shown
+from symrel.model.graph import beneath
+from symrel.model.parts import DependencySpec, EventSpec
+from symrel.model.structure import describe
+
+if TYPE_CHECKING:
+    from symrel.model.system import System
+
+# The most that is shown: lines, and events and gates written out in one line.
+_LINES = 40
+_LINE_SIZE = 40
+
+
+def summary(system: System) -> str:
+    """Return the title, or else the top, and the counts of a system's parts."""
+    counts = [
+        (len(system.events), "event", "events"),
+        (len(system.gates), "gate", "gates"),
+        (len(system.dependencies), "dependency", "dependencies"),
+        (len(system.constraints), "constraint", "constraints"),
+        (len(system.free_parameters), "parameter", "parameters"),
+    ]
+    parts = ", ".join(f"{n} {one if n == 1 else many}" for n, one, many in counts if n)
+    if system.title:
+        return f"<System {system.title!r}: {parts}>"
+    if _is_named(system, system.top):
+        return f"<System {quoted(system.top)}: {parts}>"
+    top = _short(system, system.top)
+    return f"<System {describe(system, system.top) if top is None else top}: {parts}>"
+
+
+def as_latex(system: System) -> str:
+    """Return the first lines of a system's gates, events, links and defaults."""
+    lines = list(islice(_lines(system), _LINES + 1))
+    lines[_LINES:] = [r"&\vdots"] * (len(lines) > _LINES)
+    return "$$\\begin{aligned}" + r" \\ ".join(lines) + "\\end{aligned}$$"
+
+
+def _is_named(system: System, name: str) -> bool:
+    return name in system.events or system.gates[name].named
+
+
+def _short(system: System, name: str) -> Any:
+    """Return what a gate is made of, down to the next names, or None if that is long."""
+    node = system.expression(name)
+    node = node.expression if _is_named(system, name) else node
+    return node if not hasattr(node, "_measure") or node._measure().size <= _LINE_SIZE else None
+
+
+def _definition(system: System, name: str) -> str:
+    node = _short(system, name)
+    if node is None:
+        events = sum(x in system.events for x in beneath([name], system.gates))
+        return rf"\textrm{{a gate over {events} events}}"
+    return sympy.latex(node)
+
+
+def _reference(system: System, name: str) -> str:
+    return latex_name(name) if _is_named(system, name) else _definition(system, name)
+
+
+def _lines(system: System) -> Iterator[str]:
+    if system.title:
+        yield rf"&\textbf{{{latex_text(system.title)}}}"
+    yield rf"\mathrm{{top}} &= {_reference(system, system.top)}"
+    for name, gate in system.gates.items():
+        if gate.named:
+            yield f"{latex_name(name)} &= {_definition(system, name)}"
+    for name, event in system.events.items():
+        yield rf"{latex_name(name)} &\sim {_event(event)}"
+    for dependency in system.dependencies:
+        yield rf"{_reference(system, dependency.trigger)} &\Rightarrow {_isolation(dependency)}"
+    for rule in system.constraints:
+        inputs = ", ".join(_reference(system, name) for name in rule.inputs)
+        yield rf"&\operatorname{{{rule.kind.title()}}}\left({inputs}\right)"
+    for name, value in system.parameters.items():
+        yield f"{latex_name(name)} &= {_quantity(value)}"
+
+
+def _quantity(value: sympy.Basic) -> str:
+    if value.is_Rational and "/" not in shown(value):
+        mantissa, _, exponent = shown(value).partition("e")
+        return mantissa + (rf" \times 10^{{{int(exponent)}}}" if exponent else "")
+    if isinstance(value, Lifetime):
+        return value.latex(_quantity)
+    return sympy.latex(value, symbol_names={x: latex_name(x.name) for x in value.free_symbols})
+
+
+def _notes(notes: list[tuple[str, Any]]) -> str:
+    return "".join(rf",\ \textrm{{{k} }} {_quantity(v)}" for k, v in notes if v is not None)
+
+
+def _event(event: EventSpec) -> str:
+    notes = [("dormancy", event.dormancy), ("global", event.global_life)]
+    notes += [("coverage", event.coverage), ("restoration", event.restoration or None)]
+    text = _quantity(event.life) + _notes(notes)
+    for mode in event.selective:
+        affected = ", ".join(map(latex_name, mode.affects))
+        text += _notes([("selective", mode.life)]) + rf" \to \{{{affected}\}}"
+    return text + r",\ \textrm{exclusive}" * event.exclusive
+
+
+def _isolation(dependency: DependencySpec) -> str:
+    factor = None if dependency.probability == 1 else dependency.probability
+    word = "one coin of probability" if dependency.shared_coin else "probability"
+    notes = _notes([(word, factor), ("delay", dependency.delay)])
+    return rf"\{{{', '.join(map(latex_name, dependency.targets))}\}}{notes}"

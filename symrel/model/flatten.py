@@ -1,0 +1,167 @@
+"""From expressions to flat records, and back."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+import sympy
+
+from symrel import algebra
+from symrel.algebra import Dependency, Event, Gate, Node, Selective
+from symrel.algebra.gates import as_node
+from symrel.algebra.links import Constraint, name_of
+from symrel.algebra.walk import children, walk
+from symrel.errors import ModelError
+from symrel.model.graph import GateTable, beneath, unordered
+from symrel.model.parts import (
+    ORDER_KINDS,
+    ConstraintSpec,
+    DependencySpec,
+    EventSpec,
+    GateSpec,
+    Kind,
+    SelectiveSpec,
+)
+from symrel.model.structure import GATE_WORDS
+
+if TYPE_CHECKING:
+    from symrel.model.system import System
+
+_CLASSES = {kind: getattr(algebra, word) for kind, word in GATE_WORDS.items()}
+_KINDS = {cls: kind for kind, cls in _CLASSES.items()} | {algebra.Before: Kind.POR}
+
+
+def flatten(top: Any, dependencies: Any, constraints: Any, extra: Any) -> tuple[Any, ...]:
+    """Return the top, events, gates, dependencies and constraints, in order of first appearance."""
+    top = as_node(top)
+    links = _listed(dependencies, Dependency, "dependencies", "Dependency(trigger, targets)")
+    rules = _listed(constraints, Constraint, "constraints", "Seq(…) or Mutex(…)")
+    roots = [
+        top,
+        *(x for link in links for x in (link.trigger, *link.targets)),
+        *(x for rule in rules for x in rule.inputs),
+        *_listed(extra, Node, "events", "Event(…) or Gate(…)"),
+    ]
+    records = _Records([x for x in roots if not isinstance(x, str)])
+    name = records.name
+    return (
+        name(top),
+        records.events,
+        records.table.gates,
+        [
+            DependencySpec(
+                name(x.trigger), (*map(name_of, x.targets),), x.probability, x.delay, x.shared_coin
+            )
+            for x in links
+        ],
+        [ConstraintSpec(type(x).__name__.lower(), (*map(name, x.inputs),)) for x in rules],
+    )
+
+
+def _listed(value: Any, cls: type, what: str, example: str) -> list[Any]:
+    items = list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+    for item in items:
+        if not isinstance(item, cls):
+            raise ModelError(f"{what} holds {repr(item)[:80]}. Give a list of {example}.")
+    return sorted(items, key=repr) if isinstance(value, set | frozenset) else items
+
+
+def _body(node: Any) -> Any:
+    """Return the operation that a gate stands for. A named gate takes its expression's place."""
+    if not isinstance(node, Gate):
+        return node
+    return (
+        algebra.Or(node.expression)
+        if isinstance(node.expression, Event | Gate)
+        else node.expression
+    )
+
+
+def _inputs(node: Any) -> Iterable[Any]:
+    return () if isinstance(node, Event) else children(_body(node))
+
+
+class _Records:
+    """The events and gates under some roots."""
+
+    def __init__(self, roots: list[Any]) -> None:
+        self.events: dict[str, EventSpec] = {}
+        self.table = GateTable({x.name for x in walk(roots) if isinstance(x, Event | Gate)})
+        self.names: dict[int, str] = {}
+        for node in walk(roots, _inputs):
+            if isinstance(node, Event):
+                self.add_event(node)
+                roots += children(node)  # What it affects is declared after the rest.
+            else:
+                self.add_gate(node)
+
+    def name(self, node: Any) -> str:
+        return node if isinstance(node, str) else self.names[id(node)]
+
+    def add_event(self, event: Event) -> None:
+        modes = tuple(SelectiveSpec(mode.life, mode.affects) for mode in event.selective)
+        shares = event.coverage, event.restoration
+        spec = EventSpec(
+            event.life, event.dormancy, event.global_life, modes, event.exclusive, *shares
+        )
+        if self.events.setdefault(event.name, spec) != spec:
+            raise _two_of("events", event.name)
+        self.names[id(event)] = event.name
+
+    def add_gate(self, node: Any) -> None:
+        body = _body(node)
+        if not isinstance(body, Node):
+            spec = GateSpec(Kind.AND if body else Kind.OR, ())
+        else:
+            strict = isinstance(body, algebra.Before) or getattr(body, "strict", False)
+            inputs = tuple(map(self.name, body.inputs))
+            spec = GateSpec(_KINDS[type(body)], inputs, getattr(body, "k", 0), strict)
+        if not isinstance(node, Gate):
+            self.names[id(node)] = self.table.unnamed(spec)
+        elif unordered(self.table.gates.setdefault(node.name, spec)) == unordered(spec):
+            self.names[id(node)] = node.name
+        else:
+            raise _two_of("gates", node.name)
+
+
+def _two_of(what: str, name: str) -> ModelError:
+    return ModelError(
+        f"two different {what} are named {name!r}. Rename one, or use the same one in both places."
+    )
+
+
+def expression(system: System, name: str) -> Any:
+    """Return the expression of an event or a gate. Selective modes name what they affect."""
+    nodes: dict[str, Any] = {}
+    for below in beneath([name], system.gates):
+        if below in system.events:
+            nodes[below] = _event(below, system.events[below])
+            continue
+        gate = system.gates[below]
+        node = _operation(gate, [nodes[x] for x in gate.inputs])
+        if gate.named and isinstance(node, algebra.Or) and len(gate.inputs) == 1:
+            node = node.inputs[0] if isinstance(node.inputs[0], Event | Gate) else node
+        nodes[below] = Gate(below, node) if gate.named else node
+    return nodes[name]
+
+
+def _event(name: str, event: EventSpec) -> Event:
+    return Event(
+        name,
+        event.life,
+        dormancy=event.dormancy,
+        global_life=event.global_life,
+        selective=[Selective(mode.life, mode.affects) for mode in event.selective],
+        exclusive=event.exclusive,
+        coverage=event.coverage,
+        restoration=event.restoration,
+    )
+
+
+def _operation(gate: GateSpec, inputs: list[Any]) -> sympy.Basic:
+    if gate.kind is Kind.POR and gate.strict and len(inputs) == 2:
+        return algebra.Before(*inputs)
+    if gate.kind in ORDER_KINDS:
+        return _CLASSES[gate.kind](*inputs, strict=gate.strict)
+    return _CLASSES[gate.kind](*[gate.k] * (gate.kind is Kind.VOTE), *inputs)
