@@ -30,10 +30,12 @@ _ONE = sympy.S.One
 
 def lower(system: System) -> Network:
     """Return the network whose top fails when the system does."""
-    return simplified(_Lowering(system).network())
+    return simplified(Lowering(system).network())
 
 
-class _Lowering:
+class Lowering:
+    """Builds a network, and keeps the index of each named part in it."""
+
     def __init__(self, system: System) -> None:
         self.system = system
         self.out = Builder()
@@ -44,6 +46,7 @@ class _Lowering:
         self.isolations: dict[str, list[int]] = defaultdict(list)
         self.effects: dict[str, list[int]] = defaultdict(list)
         self.globals: list[int] = []
+        self.selective: dict[str, list[int]] = {}
         self.slots: dict[str, int] = {}
         self.claims: dict[tuple[str, str], int] = {}
         spares = {name: gate for name, gate in system.gates.items() if gate.kind in SPARE_KINDS}
@@ -179,6 +182,7 @@ class _Lowering:
         isolated = self.out.any(*self.isolations.get(name, ()))
         effective = [self.out.add(Part(Op.POR, False, (mode, isolated))) for mode in propagating]
         self.globals += effective[len(spread) :]
+        self.selective[name] = effective[: len(spread)]
         for mode_index, effects in zip(effective, spread, strict=False):
             for effect in effects:
                 self._link(effect, mode_index)

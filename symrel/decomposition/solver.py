@@ -35,9 +35,14 @@ _LARGE_MODULE = 6
 
 def decompose(system: System) -> Formula:
     """Return a System's Formula. Parameters without a value stay symbols in it."""
+    return solve_network(lower(system))
+
+
+def solve_network(network: Network) -> Formula:
+    """Return the Formula of a simplified network's top."""
     try:
         with _deep_stack():
-            return _Solver().solve(untie(without_fixed_delays(lower(system))))
+            return _Solver().solve(untie(without_fixed_delays(network)))
     except RecursionError:
         raise LimitError(
             "dynamic gates that depend on each other are nested too deeply. Write a chain as one "
