@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 # Names load on first use, so that the command line starts without sympy.
 _EXPORTS = {
+    "analysis.measures": "density hazard_rate mttf sensitivity time_to",
     "analysis.values": "curve numpy_function reliability unreliability",
     "algebra": (
         "And Before ColdSpare Dependency Event Gate HotSpare Mutex Not Or Pand Por Selective Seq "
@@ -13,10 +14,12 @@ _EXPORTS = {
     "errors": "LimitError ModelError ModelWarning PrecisionError SymrelError",
     "formats": "load save",
     "lifetimes": "Custom Erlang Exponential Gamma Lognormal Probability Weibull",
+    "model.common_cause": "common_cause",
     "model.system": "System",
     "multistate": "Component Compose KOutOfN MultiStateSystem Parallel Series Share",
     "numbers.exact": "t",
     "numbers.value": "Value",
+    "qualitative.cut_sets": "CutSets minimal_cut_sequences minimal_cut_sets",
     "shortcuts": "without",
     "simulation": "Estimate simulate",
 }

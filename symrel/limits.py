@@ -30,3 +30,21 @@ HISTORIES = 100_000_000_000
 CDF_POINTS = 300_000
 # Depth of the decomposition's recursion: about ten for each nested dynamic gate or failure in a row.
 RECURSION = 60_000
+# Distinct performance levels of one u-function, or joint states where components repeat.
+LEVELS = 500_000
+# Pairs of levels in one composition of two u-functions.
+LEVEL_PAIRS = 20_000_000
+# Operations and operands in a u-function with symbolic probabilities.
+U_FUNCTION_SIZE = 2_000_000
+# Causes in one common-cause group: one for each set of members that can fail together.
+COMMON_CAUSES = 100_000
+# Terms of one integral's closed form, or of one series.
+FORMULA_TERMS = 4_000
+# Sums, products and integrals in a closed form.
+FORMULA_NODES = 60_000
+# Symbols and numbers in a closed form that is written as one expression, without named parts.
+FORMULA_SIZE = 300_000
+# Steps of one search for the cut sets or cut sequences of a dynamic tree.
+SEARCH_STEPS = 300_000
+# Rows of one case table.
+CASES = 5_000

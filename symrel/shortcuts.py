@@ -17,10 +17,15 @@ SHORTCUTS = {
     "conditioning": "condition on the times of triggers",
     "immediate": "treat a dependency as an OR gate where the order of effects cannot show",
     "lumping": "merge states that differ only by an exchange of identical parts",
+    "static sets": "find cut sets of dynamic gates over independent inputs without a search",
+    "product rules": "integrate a disjoint product gate by gate, where no event is repeated",
+    "levels": "compose u-functions by running sums and polynomial products, not pair by pair",
     "residues": "add long symbolic fractions by their poles, without a common denominator",
+    "clocks": "solve integrals over one Weibull shape as exponential ones in t^shape",
     "one_pass": "simulate by one pass over the failure times instead of step by step",
     "expansion": "evaluate a small exponential model from its exact exponential polynomial",
     "integration": "integrate entire functions with a proved error instead of an estimated one",
+    "slopes": "differentiate the formula by a parameter instead of taking differences",
     "common_shape": "make Weibull lifetimes of one shape exponential, to integrate them",
 }
 

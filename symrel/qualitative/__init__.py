@@ -1,0 +1,1 @@
+"""How a system can fail: structure function, cut sets and sequences, disjoint products, cases."""

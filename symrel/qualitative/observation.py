@@ -1,0 +1,83 @@
+"""Events that no gate can name, such as a claim or an isolation, and their probabilities."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+import sympy
+
+from symrel.analysis.values import Values, check_times, checked_time, values_at
+from symrel.decomposition.lowering import Lowering
+from symrel.decomposition.network import NEVER, Builder, Network
+from symrel.decomposition.solver import solve_network
+from symrel.decomposition.step import simplified
+from symrel.formula.nodes import Formula
+from symrel.model.system import System
+from symrel.numbers.precision import checked_digits
+from symrel.numbers.value import Value
+
+
+class Observer:
+    """A system's network, to which gates can be added that only watch. Parts are indices."""
+
+    def __init__(self, system: System) -> None:
+        self._lowering = Lowering(system)
+        self._network = self._lowering.network()
+        self.out = Builder(self._network.parts)
+        self.top = self._network.top
+
+    def failed(self, name: str) -> int:
+        """Return the part for: this event or gate has failed."""
+        return self._lowering.index[name]
+
+    def claimed(self, gate: str, spare: str) -> int:
+        """Return the part for: this gate has claimed this spare."""
+        return self._lowering.claims.get((gate, spare), NEVER)
+
+    def isolated(self, name: str) -> int:
+        """Return the part for: this event or gate has been isolated."""
+        return self.out.any(*self._lowering.isolations.get(name, ()))
+
+    def spread(self, name: str, mode: int) -> int:
+        """Return the part for: this selective mode has taken effect."""
+        return self._lowering.selective[name][mode]
+
+    def propagated(self) -> int:
+        """Return the part for: a global mode has taken effect."""
+        return self.out.any(*self._lowering.globals)
+
+    def all_of(self, literals: Iterable[tuple[int, bool]]) -> int:
+        """Return the part for: each of these parts has this value."""
+        return self.out.all(*[x if true else self.out.negation(x) for x, true in literals])
+
+    def network(self, part: int) -> Network:
+        """Return the network of a part. The gates added so far are then forgotten."""
+        parts, self.out = self.out.parts, Builder(self._network.parts)
+        return simplified(Network(parts, (part,)))
+
+    def formula(self, part: int) -> Formula:
+        """Return the probability that a part is true at the time of observation."""
+        return solve_network(self.network(part))
+
+
+def value_of(system: System, formula: Formula, time: Any, digits: int) -> Value:
+    """Evaluate a probability that belongs to a system whose parameters are bound."""
+    moment: sympy.Expr = checked_time(time)
+    check_times(system, [moment])
+    return values_at(system, formula, [moment], checked_digits(digits), False)[0]
+
+
+class Bindings:
+    """Binds a system's parameters, and keeps the last result for the next row of a table."""
+
+    def __init__(self, system: System) -> None:
+        self.system = system
+        self._last: tuple[dict[Any, Any], System] | None = None
+
+    def __call__(self, values: Values) -> System:
+        last = self._last
+        if last is None or last[0] != (values or {}):
+            bound = self.system.bound(values)
+            last = self._last = dict(values or {}), bound
+        return last[1]

@@ -1,0 +1,135 @@
+"""A static graph with the same minimal cut sets as a dynamic tree."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import cached_property
+
+from symrel.model.graph import Cycle, beneath
+from symrel.model.parts import ORDER_KINDS, SPARE_KINDS, GateSpec, Kind
+from symrel.qualitative import logic
+from symrel.qualitative.leaves import Leaves
+from symrel.qualitative.logic import NEGATING_KINDS, Gates, all_of, any_of
+from symrel.qualitative.search import Search
+from symrel.shortcuts import enabled
+
+# The graph's names have a prefix, so that none of the user's can meet a made-up one.
+TOP = "top"
+_NODE, _OWN, _LEAF = "node ", "own ", "leaf "
+DYNAMIC_KINDS = ORDER_KINDS | SPARE_KINDS
+
+
+def leaf_name(name: str) -> str:
+    """Return the mode that a leaf of the graph stands for."""
+    return name.removeprefix(_LEAF)
+
+
+class Reduction:
+    """Turns dependencies and modes into OR gates, and dynamic gates over modules into static ones.
+
+    What remains depends on the order of failures, and is searched one module at a time.
+    """
+
+    def __init__(self, leaves: Leaves, longest: int | None) -> None:
+        self.leaves, self.system, self.longest = leaves, leaves.system, longest
+        self.gates = self._with_causes()
+
+    def graph(self) -> Gates:
+        """Return static gates whose top is TOP."""
+        try:
+            order = beneath([TOP], self.gates)
+        except Cycle:
+            return self._searched(TOP)
+        if self.system.dynamic and (not enabled("static sets") or self._entangled(order)):
+            return self._searched(TOP)
+        if self._exclusive():
+            return self._searched(TOP)
+        searched = self._dependent_modules(order)
+        static = {name: _static(gate) for name, gate in self.gates.items() if name not in searched}
+        graph = dict(static)
+        for name in searched.intersection(beneath([TOP], static)):
+            graph |= self._searched(name)
+        return graph
+
+    def _with_causes(self) -> dict[str, GateSpec]:
+        system = self.system
+        causes = {name: [_LEAF + x for x in each] for name, each in self.leaves.affecting().items()}
+        for dependency in system.dependencies:
+            for target in dependency.targets if dependency.probability != 0 else ():
+                causes.setdefault(target, []).append(_NODE + dependency.trigger)
+
+        def key(name: str) -> str:
+            return (_NODE if name in causes or name in system.gates else _LEAF) + name
+
+        for each in causes.values():
+            each[:] = [key(x.removeprefix(_NODE)) if x.startswith(_NODE) else x for x in each]
+        gates = {
+            (_OWN if name in causes else _NODE) + name: replace(
+                gate, inputs=(*map(key, gate.inputs),)
+            )
+            for name, gate in system.gates.items()
+        }
+        for name, each in causes.items():
+            gates[_NODE + name] = any_of((_OWN if name in system.gates else _LEAF) + name, *each)
+        self._key = key
+        return gates | {TOP: any_of(key(system.top), *(_LEAF + x for x in self.leaves.fatal()))}
+
+    def _exclusive(self) -> bool:
+        """Tell whether two modes that exclude each other could stand in one minimal set."""
+        negated = any(gate.kind in NEGATING_KINDS for gate in self.gates.values())
+        return any(
+            x.exclusive and len(x.selective) > (not negated) for x in self.system.events.values()
+        )
+
+    def _entangled(self, order: list[str]) -> bool:
+        """Tell whether the order of failures can matter beyond the modules of dynamic gates."""
+        system, leaves = self.system, self.leaves
+        kinds = {gate.kind for gate in system.gates.values()}
+        if system.constraints or kinds & NEGATING_KINDS:
+            return True
+        if leaves.propagating and kinds & DYNAMIC_KINDS:
+            return True
+        under_top = set(beneath([system.top], system.gates))
+        if any(x.kind in SPARE_KINDS for name, x in system.gates.items() if name not in under_top):
+            return True
+        # Two selective modes may each set off the other's isolation.
+        targets = {x for dependency in system.dependencies for x in dependency.targets}
+        if len(targets.intersection(leaves.selective)) < 2:
+            return False
+        triggers = {self._key(x.trigger) for x in system.dependencies}.intersection(order)
+        spreading = {_LEAF + x for each in leaves.selective.values() for x in each}
+        return not spreading.isdisjoint(beneath(triggers, self.gates))
+
+    def _dependent_modules(self, order: list[str]) -> set[str]:
+        """Find the smallest module around each dynamic gate whose inputs are not independent."""
+        gates = self.gates
+        if all(gate.kind not in DYNAMIC_KINDS for gate in gates.values()):
+            return set()
+        modules = {x for x in logic.modules(TOP, gates) if not x.startswith(_OWN)}
+        parents = logic.parent_counts(order, gates)
+        constant: set[str] = set()
+        dependent: set[str] = set()
+        for name in filter(gates.__contains__, order):
+            inputs = gates[name].inputs
+            if not inputs or not constant.isdisjoint(inputs):
+                constant.add(name)
+            own = name not in constant and all(x in modules and parents[x] == 1 for x in inputs)
+            inherited = any(x in dependent and x not in modules for x in inputs)
+            if inherited or (gates[name].kind in DYNAMIC_KINDS and not own):
+                dependent.add(name)
+        return dependent & modules
+
+    @cached_property
+    def _search(self) -> Search:
+        return Search(self.leaves)
+
+    def _searched(self, name: str) -> dict[str, GateSpec]:
+        sets = self._search.sets(None if name == TOP else name.removeprefix(_NODE), self.longest)
+        terms = {f"{i} {name}": all_of(*(_LEAF + x for x in each)) for i, each in enumerate(sets)}
+        return terms | {name: any_of(*terms)}
+
+
+def _static(gate: GateSpec) -> GateSpec:
+    if gate.kind is Kind.POR:
+        return all_of(gate.inputs[0])
+    return all_of(*gate.inputs) if gate.kind in DYNAMIC_KINDS else gate

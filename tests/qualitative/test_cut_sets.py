@@ -1,0 +1,161 @@
+import csv
+import os
+from dataclasses import replace
+from itertools import combinations, islice
+from math import comb
+from pathlib import Path
+
+import pytest
+
+import symrel
+from symrel import (
+    And,
+    Before,
+    ColdSpare,
+    Dependency,
+    Event,
+    Exponential,
+    Gate,
+    LimitError,
+    ModelError,
+    Mutex,
+    Or,
+    Pand,
+    Seq,
+    System,
+    Vote,
+    WarmSpare,
+    minimal_cut_sequences,
+    minimal_cut_sets,
+    without,
+)
+from tests.support import oracle
+from tests.support.random_models import GATES, MARKOV, describe, mixed_system, random_system
+
+A, B, C, D, S = (Event(name, Exponential(1), dormancy=0.5) for name in "ABCDS")
+
+
+def sets(model, **options):
+    return {frozenset(names) for names in minimal_cut_sets(model, **options).names()}
+
+
+def spelled(*words):
+    return {frozenset(word) for word in words}
+
+
+def sequences(model, **options):
+    return ["".join(x.name for x in each) for each in minimal_cut_sequences(model, **options)]
+
+
+def minimal_among(system, fails):
+    found = []
+    for size in range(len(system.events) + 1):
+        for each in map(frozenset, combinations(system.events, size)):
+            if not any(smaller <= each for smaller in found) and fails(each):
+                found.append(each)
+    return set(found)
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_static_sets_agree_with_the_truth_table(seed):
+    system = random_system(seed, {"repeats", "negation"}, size=7)
+
+    def holds(name, failed):
+        gate = system.gates.get(name)
+        if gate is None:
+            return name in failed
+        return oracle.Rules.truth(gate, [holds(x, failed) for x in gate.inputs])
+
+    expected = minimal_among(system, lambda failed: holds(system.top, failed))
+    assert sets(system) == expected, describe(system)
+    assert minimal_cut_sets(system).count() == len(expected)
+    with without("modules", "ordering"):
+        assert sets(system) == expected
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_dynamic_sets_are_those_with_which_the_oracle_can_fail(seed):
+    features = GATES - {"probabilities", "negation"} | {"dependencies", "coins"}
+    system = mixed_system(seed, features, size=4)
+
+    def can_fail(chosen):
+        events = {
+            name: event if name in chosen else replace(event, life=Exponential(0))
+            for name, event in system.events.items()
+        }
+        only = System.from_parts(system.top, events, system.gates, system.dependencies)
+        return oracle.unreliability(only, 0.1) > 0
+
+    assert sets(system) == minimal_among(system, can_fail), describe(system)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_the_static_reduction_agrees_with_the_search(seed):
+    system = mixed_system(seed, MARKOV - {"constraints"})
+    with without("static sets"):
+        expected = sets(system)
+    assert sets(system) == expected, describe(system)
+
+
+def test_modes_of_the_smart_home_are_events_of_their_own():
+    expected = ["A_g", "B_g", "B_s", "A_s D", "R D", "C D", "A B D"]
+    assert sets(symrel.load("smart_home")) == {frozenset(x.split()) for x in expected}
+
+
+def test_a_shared_spare_need_not_fail():
+    assert sets(ColdSpare(A, S) | ColdSpare(B, S)) == spelled("AB", "AS", "BS")
+    assert sequences(ColdSpare(A, S) | ColdSpare(B, S)) == ["AS", "AB", "BA", "BS"]
+
+
+def test_sequences_follow_gates_dependencies_and_constraints():
+    assert sequences(Pand(A, B | C)) == ["AB", "AC"]
+    assert sequences(Before(A, B)) == ["A"]
+    assert sequences(WarmSpare(A, S)) == ["AS", "SA"]
+    assert sequences(System(Pand(A, B), dependencies=[Dependency(C, [B])])) == ["AB", "AC"]
+    assert sequences(System(B, constraints=[Seq(A, B)])) == ["AB"]
+    assert sequences(System(A & B, constraints=[Mutex(A, B)])) == []
+    assert sequences(A | (B & C), max_order=1) == ["A"]
+
+
+def test_a_huge_family_is_counted_and_listed_lazily():
+    events = [Event(f"E{i}", Exponential(1)) for i in range(200)]
+    found = minimal_cut_sets(Vote(100, *events) | A)
+    assert found.count_by_order() == {1: 1, 100: comb(200, 100)}
+    first, second = islice(found, 2)
+    assert first.name == "A" and len(second.inputs) == 100
+    assert found.up_to(99).count() == 1
+    with pytest.raises(LimitError, match="up_to"):
+        found.as_expr()
+
+
+def test_a_deep_chain_needs_no_recursion():
+    top = A
+    for i in range(3000):
+        top = Gate(f"G{i}", (Or, And)[i % 2](Event(f"E{i}", Exponential(1)), top))
+    found = minimal_cut_sets(top)
+    assert found.count() == 1501
+    assert next(found.names()) == ("E2999", "E2998")
+
+
+def test_constant_tops():
+    assert sets(A & ~A) == set()
+    assert sets(~A) == {frozenset()}
+
+
+def test_refusals(monkeypatch):
+    with pytest.raises(ModelError, match="whole number"):
+        minimal_cut_sets(A, max_order=1.5)
+    monkeypatch.setattr(symrel.limits, "SEARCH_STEPS", 20)
+    with pytest.raises(LimitError, match="max_order"):
+        minimal_cut_sequences(A & B & C & D & S)
+
+
+@pytest.mark.slow
+def test_the_aralia_counts_agree_with_scram():
+    if "SYMREL_CORPUS" not in os.environ:
+        pytest.skip("set SYMREL_CORPUS to the folder of the corpus")
+    folder = Path(os.environ["SYMREL_CORPUS"], "aralia")
+    with open(folder / "reference.tsv") as file:
+        rows = [row for row in csv.DictReader(file, delimiter="\t") if row["minimal_cut_sets"]]
+    counts = [minimal_cut_sets(symrel.load(folder / row["model"])).count() for row in rows]
+    assert counts == [int(row["minimal_cut_sets"]) for row in rows]
