@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 # Names load on first use, so that the command line starts without sympy.
 _EXPORTS = {
+    "analysis.formulas": "closed_form",
+    "closed": "ClosedForm",
     "analysis.measures": "density hazard_rate mttf sensitivity time_to",
     "analysis.values": "curve numpy_function reliability unreliability",
     "algebra": (

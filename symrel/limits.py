@@ -48,3 +48,7 @@ FORMULA_SIZE = 300_000
 SEARCH_STEPS = 300_000
 # Rows of one case table.
 CASES = 5_000
+# Multiplications of short numbers in one quadrature, done or foreseen: a few minutes' work.
+QUADRATURE_WORK = 1_000_000_000
+# Kinks and narrow peaks in one integral.
+BREAK_POINTS = 2_000

@@ -27,6 +27,7 @@ SHORTCUTS = {
     "integration": "integrate entire functions with a proved error instead of an estimated one",
     "slopes": "differentiate the formula by a parameter instead of taking differences",
     "common_shape": "make Weibull lifetimes of one shape exponential, to integrate them",
+    "separation": "take what an integrand holds of the outer times out of its integral",
 }
 
 _OFF: ContextVar[frozenset[str]] = ContextVar("off", default=frozenset())

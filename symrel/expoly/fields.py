@@ -16,7 +16,7 @@ from symrel.expoly.refusals import NotExponential
 
 def rational(number: fmpq) -> sympy.Rational:
     """Return a flint fraction as sympy's."""
-    return sympy.Rational(int(number.p), int(number.q), 1)
+    return sympy.Rational(int(number.p), int(number.q))
 
 
 class Rationals:

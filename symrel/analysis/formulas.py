@@ -1,0 +1,84 @@
+"""The unreliability as a formula: its closed form and its series."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import sympy
+
+from symrel.closed import ClosedForm, solve
+from symrel.decomposition import decompose
+from symrel.errors import LimitError
+from symrel.lifetimes import Erlang, Gamma, Lifetime, Weibull
+from symrel.lifetimes.base import shown
+from symrel.model.structure import modes
+from symrel.model.system import System, as_system
+
+
+def closed_form(
+    model: Any, *, values: Mapping[Any, Any] | None = None, defaults: bool = False
+) -> ClosedForm:
+    """Return U(t) as a formula in `symrel.t` and the model's parameters.
+
+    Parameters stay symbols, except those in `values`, and with `defaults` all that have a default.
+    A shape takes its default unless there is a closed form for any shape. Where there is no
+    closed form, the result holds the integrals that remain, and `is_closed` is false.
+
+    >>> from symrel import ColdSpare, Event, Exponential
+    >>> a, b = sympy.symbols("a b")
+    >>> form = closed_form(ColdSpare(Event("A", Exponential(a)), Event("B", Exponential(b))))
+    >>> form
+    1 - a*exp(-b*t)/(a - b) + b*exp(-a*t)/(a - b)
+    provided
+      a != b
+    >>> form.subs({b: a})
+    1 - (1 + a*t)*exp(-a*t)
+    """
+    system = _given(model, values, defaults)
+    shapes = _default_shapes(system)
+    form = None
+    if shapes:
+        with suppress(LimitError):
+            form = _solved(system)
+    if form is None or not form.is_closed:
+        form = _solved(system.substitute(shapes))
+        if shapes:
+            settings = ", ".join(f"{name} = {shown(value)}" for name, value in shapes.items())
+            form = replace(form, notes=(f"Shapes take their defaults: {settings}.", *form.notes))
+    return replace(form, _derive=partial(_with_values, system))
+
+
+def _with_values(system: System, values: Mapping[str, sympy.Expr]) -> ClosedForm:
+    return closed_form(system, values=values)
+
+
+def _solved(system: System) -> ClosedForm:
+    return solve(decompose(system), taken={*system.free_parameters, *system.order()})
+
+
+def _given(model: Any, values: Mapping[Any, Any] | None, defaults: bool) -> System:
+    system = as_system(model).substitute(values)
+    return system.substitute(system.parameters) if defaults else system
+
+
+def _lifetimes(system: System) -> Iterator[Lifetime]:
+    for event in system.events.values():
+        yield from modes(event)
+    yield from (link.delay for link in system.dependencies if link.delay is not None)
+
+
+def _default_shapes(system: System) -> dict[str, sympy.Expr]:
+    """Return the defaults of the parameters in shapes, and of those in such defaults."""
+    shaped = (life for life in _lifetimes(system) if isinstance(life, Weibull | Gamma | Erlang))
+    waiting = [life.args[0] for life in shaped]
+    found: dict[str, sympy.Expr] = {}
+    while waiting:
+        for name in {x.name for x in waiting.pop().free_symbols} - set(found):
+            if name in system.parameters:
+                found[name] = system.parameters[name]
+                waiting.append(found[name])
+    return dict(sorted(found.items()))
