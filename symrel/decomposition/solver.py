@@ -2,12 +2,8 @@
 
 from __future__ import annotations
 
-import sys
-import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
 
-from symrel import limits, shortcuts
+from symrel import shortcuts
 from symrel.decomposition import conditioning
 from symrel.decomposition.circuit import Circuit, Independent
 from symrel.decomposition.clusters import cluster_of, outputs
@@ -25,6 +21,7 @@ from symrel.errors import LimitError
 from symrel.formula import build
 from symrel.formula.nodes import Formula
 from symrel.model.system import System
+from symrel.recursion import deep_stack
 
 # Each top of a cluster can double the number of state graphs that its BDD asks for.
 _MOST_JOINT_TOPS = 10
@@ -41,32 +38,13 @@ def decompose(system: System) -> Formula:
 def solve_network(network: Network) -> Formula:
     """Return the Formula of a simplified network's top."""
     try:
-        with _deep_stack():
+        with deep_stack():
             return _Solver().solve(untie(without_fixed_delays(network)))
     except RecursionError:
         raise LimitError(
             "dynamic gates that depend on each other are nested too deeply. Write a chain as one "
             "gate with many inputs, or use `simulate`."
         ) from None
-
-
-_STACK_LOCK = threading.Lock()
-_STACK_USERS: list[int] = []
-
-
-@contextmanager
-def _deep_stack() -> Iterator[None]:
-    """Allow deep recursion. Calls between Python functions take no room on the C stack."""
-    with _STACK_LOCK:
-        _STACK_USERS.append(sys.getrecursionlimit())
-        sys.setrecursionlimit(max(_STACK_USERS[0], limits.RECURSION))
-    try:
-        yield
-    finally:
-        with _STACK_LOCK:
-            original = _STACK_USERS.pop()
-            if not _STACK_USERS:
-                sys.setrecursionlimit(original)
 
 
 class _Solver:

@@ -99,18 +99,9 @@ class Distribution:
         return lower.union(upper)
 
 
-class _Exponential(Distribution):
-    def __init__(self, rate: arb) -> None:
-        self.rate = rate
+class PowerHazard(Distribution):
+    """A cumulative hazard of (rate·x)^shape."""
 
-    def cumulative_hazard(self, x: arb) -> arb:
-        return self.rate * x
-
-    def pdf(self, x: arb) -> arb:
-        return self.rate * (-self.rate * x).exp()
-
-
-class _Weibull(Distribution):
     def __init__(self, shape: arb, rate: arb) -> None:
         self.shape, self.rate = shape, rate
 
@@ -122,6 +113,14 @@ class _Weibull(Distribution):
             return self.shape * self.rate * _power(self.rate * x, self.shape - 1) * self.sf(x)
         hazard = (self.rate * x) ** self.shape
         return self.shape * hazard / x * (-hazard).exp()
+
+
+class _Exponential(PowerHazard):
+    def cumulative_hazard(self, x: arb) -> arb:
+        return self.rate * x
+
+    def pdf(self, x: arb) -> arb:
+        return self.rate * (-self.rate * x).exp()
 
 
 class _Gamma(Distribution):
@@ -283,9 +282,9 @@ def distribution(life: Lifetime) -> Distribution:
     """
     match life:
         case Exponential():
-            return _Exponential(to_ball(life.rate))
+            return _Exponential(arb(1), to_ball(life.rate))
         case Weibull():
-            return _Weibull(to_ball(life.shape), to_ball(life.rate))
+            return PowerHazard(to_ball(life.shape), to_ball(life.rate))
         case Gamma() | Erlang():
             return _Gamma(*life.args)
         case Lognormal():
@@ -311,7 +310,14 @@ def age_function(life: Lifetime, dormancy: sympy.Expr) -> Function:
     if factor is not None:
         return to_ball(factor).__mul__
     awake, share = distribution(life), to_ball(dormancy)
-    return lambda x: x if x.is_zero() else awake.time_of(share * awake.cumulative_hazard(x), x)
+
+    def age(x: arb) -> arb:
+        # Past the end of its support a spare has failed for certain, and any later age will do.
+        if x.is_zero() or awake.sf(x).is_zero():
+            return x
+        return awake.time_of(share * awake.cumulative_hazard(x), x)
+
+    return age
 
 
 def is_rigorous(life: Lifetime) -> bool:

@@ -1,0 +1,90 @@
+"""What all runs over one Formula share."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+
+from flint import arb, fmpq
+
+from symrel.formula.nodes import (
+    Apply,
+    Const,
+    Convolution,
+    Integral,
+    Leaf,
+    Node,
+    Pdf,
+    Product,
+    walk,
+)
+from symrel.formula.times import Age, Time
+from symrel.quadrature.chebyshev import size
+from symrel.quadrature.landmarks import Terrain, landmarks
+from symrel.quadrature.lifetimes import age_function
+from symrel.quadrature.plans import Plan, free_of
+from symrel.quadrature.rewriting import Rewriter
+
+
+class Problem:
+    """Flat nodes, the features of their lifetimes up to the `horizon`, and their plans."""
+
+    def __init__(self, roots: Sequence[Node], latest: fmpq, bits: int) -> None:
+        nodes = walk(roots)
+        times = {time for node in nodes if isinstance(node, Apply) for time in node.arguments}
+        ages = {(age.life, age.dormancy) for time in times for age in _ages(time)}
+        # A spare that is worn faster when dormant is older than the system.
+        oldest = [age_function(*age)(arb(latest)).upper() for age in ages if age[1] > 1]
+        self.horizon = max([latest, *(age.fmpq() for age in oldest if age.is_finite())])
+        lives = {node.life for node in nodes if isinstance(node, Leaf)} | {x for x, _ in ages}
+        self.landmarks = {life: landmarks(life, self.horizon, bits) for life in lives}
+        leaves = [self.landmarks[node.life] for node in nodes if isinstance(node, Leaf)]
+        straight = all(life.age_factor(dormancy) is not None for life, dormancy in ages)
+        self.terrain = Terrain(leaves, marked=straight)
+        self._given = roots
+        self._dimensions: dict[Node, int] = {}
+        self.rewrite(subtracts=True)
+
+    def rewrite(self, subtracts: bool) -> None:
+        """Start afresh from the given nodes, with or without forms that may cancel."""
+        self.rewriter = Rewriter(float(arb(self.horizon)), subtracts)
+        self.roots = tuple(map(self.rewriter.flat, self._given))
+        self._plans: dict[tuple[tuple[Node, ...], int], Plan] = {}
+
+    def plan(self, roots: tuple[Node, ...], moving: int) -> Plan:
+        """Return the plan for some nodes while these variables move."""
+        if (plan := self._plans.get((roots, moving))) is None:
+            used = moving & free_of(roots)
+            plan = Plan(roots, moving, self.rewriter) if used == moving else self.plan(roots, used)
+            self._plans[roots, moving] = plan
+        return plan
+
+    def is_density(self, node: Node) -> bool:
+        """Tell whether a node is a probability for each unit of its one variable."""
+        return node.free.bit_count() == 1 and self._dimension(node) == -1
+
+    def unit(self, integral: Node, length: fmpq) -> float:
+        """Return the size at which an integral over this length weighs as a probability of 1."""
+        time = length if self.is_density(integral) else self.horizon
+        gain = self.rewriter.gains.get(integral, 0) / math.log(2)
+        dimension = self._dimension(integral)
+        return (dimension * size(arb(time)) if dimension else 0) - gain
+
+    def _dimension(self, root: Node) -> int:
+        """Return the power of time in a node's unit. A constant is taken to have none."""
+        known = self._dimensions
+        if root not in known:
+            for node in walk([root], lambda node: () if node in known else node.operands):
+                below = [known[x] for x in node.operands if not isinstance(x, Const)]
+                if isinstance(node, Product | Integral | Convolution):
+                    known[node] = sum(below) + (not isinstance(node, Product))
+                else:
+                    known[node] = min(below, default=-isinstance(node, Pdf))
+        return min(0, known[root])
+
+
+def _ages(time: Time) -> Iterator[Age]:
+    for atom, _ in time.terms:
+        if isinstance(atom, Age):
+            yield atom
+            yield from _ages(atom.time)
