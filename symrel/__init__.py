@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 _EXPORTS = {
     "analysis.formulas": "closed_form",
     "closed": "ClosedForm",
+    "analysis.importances": "Importance importance",
     "analysis.measures": "density hazard_rate mttf sensitivity time_to",
     "analysis.values": "curve numpy_function reliability unreliability",
     "algebra": (

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
+from collections.abc import Callable
 
 import sympy
 from flint import arb
@@ -10,7 +12,7 @@ from flint import arb
 from symrel.errors import ModelError, PrecisionError
 from symrel.formula.build import plainest
 from symrel.formula.nodes import Formula
-from symrel.lifetimes import Lifetime, Probability
+from symrel.lifetimes import Lifetime, Lognormal, Probability
 from symrel.model.structure import modes
 from symrel.model.system import System
 from symrel.numbers.balls import to_ball
@@ -22,14 +24,16 @@ from symrel.numeric.enclosure import Enclosure
 from symrel.numeric.infinity import final, survival, vanishes
 from symrel.quadrature.lifetimes import distribution
 
+Clocks = Counter[tuple[Lifetime, sympy.Expr]]
+
 # Times are searched from 2^-this to 2^this.
-LAST_EXPONENT = 1 << 15
+_LAST_EXPONENT = 1 << 15
 
 
-def clocks(system: System) -> Counter[tuple[Lifetime, sympy.Expr]]:
+def clocks(system: System) -> Clocks:
     """Count the lifetimes and delays that take time, each with its pace when warm."""
     one = sympy.S.One
-    found: Counter[tuple[Lifetime, sympy.Expr]] = Counter()
+    found: Clocks = Counter()
     for event in system.events.values():
         pace = event.dormancy or one
         found.update((plainest(life), pace) for life in modes(event))
@@ -39,13 +43,13 @@ def clocks(system: System) -> Counter[tuple[Lifetime, sympy.Expr]]:
     return Counter({key: n for key, n in found.items() if not isinstance(key[0], Probability)})
 
 
-def unsettled(system: System, time: arb) -> arb:
+def unsettled(counted: Clocks, time: arb) -> arb:
     """Bound the probability that anything still happens after a time.
 
     With n clocks, some two failures in a row must then be more than time/n apart. So a clock
     runs for that long, either warm or awake, and then rings.
     """
-    counted, total = clocks(system), arb(0)
+    total = arb(0)
     share = time / max(1, counted.total())
     for (life, pace), count in counted.items():
         left, never = distribution(life).sf(share), to_ball(survival(life))
@@ -55,23 +59,42 @@ def unsettled(system: System, time: arb) -> arb:
     return total.abs_upper()
 
 
-def settling_time(system: System, bits: int) -> tuple[sympy.Expr, arb]:
-    """Return a power of 2 after which anything happens with probability below 2^−bits."""
+def late_mass(counted: Clocks, time: arb) -> arb:
+    """Bound the integral of `unsettled` from a time on, for lifetimes of the named families.
 
-    def bound(exponent: int) -> arb:
-        with working_precision(bits + 64):
-            return unsettled(system, arb(2) ** exponent)
+    Their x·h(x) never falls. Once it is 2, a tail is below 1/x², whose integral is x times it.
+    """
+    share = time / max(1, counted.total())
+    for life, pace in counted:
+        law = distribution(life)
+        if not share * law.pdf(share) * to_ball(min(pace, sympy.S.One)) >= 2 * law.sf(share):
+            return arb.pos_inf()
+    return time * unsettled(counted, time)
 
-    target = arb(2) ** -bits
-    early, late = -LAST_EXPONENT, 8
-    while not bound(late) < target:
+
+def first_exponent(is_late: Callable[[arb], bool]) -> int:
+    """Return the least k at which a test that holds for all late times holds for 2^k."""
+    early, late = -_LAST_EXPONENT, 8
+    while not is_late(arb(2) ** late):
         early, late = late, 2 * late
-        if late > LAST_EXPONENT:
+        if late > _LAST_EXPONENT:
             raise PrecisionError("the lifetimes' tails are too heavy. Ask for a finite time.")
     while late - early > 1:
         middle = (early + late) // 2
-        early, late = (early, middle) if bound(middle) < target else (middle, late)
-    return sympy.Integer(2) ** late, bound(late)
+        early, late = (early, middle) if is_late(arb(2) ** middle) else (middle, late)
+    return late
+
+
+def typical_time(system: System) -> sympy.Expr:
+    """Return a power of 2 near the scale of the fastest clock, where a search can start."""
+    logarithms = []
+    with working_precision(64):
+        for life, _ in clocks(system):
+            if isinstance(life, Lognormal):
+                logarithms.append(float(to_ball(life.mu)))
+            elif hasattr(life, "rate"):
+                logarithms.append(-float(to_ball(life.rate).log()))
+    return sympy.Integer(2) ** round(min(logarithms, default=0) / math.log(2))
 
 
 def final_value(system: System, formula: Formula, digits: int, working: bool) -> Value:
@@ -83,11 +106,13 @@ def final_value(system: System, formula: Formula, digits: int, working: bool) ->
         return Value.from_exact(sympy.S.One, digits)
     if (limit := final(node)) is not None:
         return evaluate(limit, [0], digits)[0]
-    enclosure = Enclosure(node)
+    enclosure, counted = Enclosure(node), clocks(system)
 
     def enclose(bits: int, extra: int) -> arb:
-        time, rest = settling_time(system, bits + extra - 24)
-        (ball,) = enclosure([time], bits, extra)
+        with working_precision(bits + extra):
+            rest = arb(2) ** (24 - bits - extra)
+            exponent = first_exponent(lambda time: unsettled(counted, time) < rest)
+        (ball,) = enclosure([sympy.Integer(2) ** exponent], bits, extra)
         with working_precision(bits + extra):
             return ball + arb(0, rest)
 

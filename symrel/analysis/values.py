@@ -61,8 +61,8 @@ def curve(
     """Return U, or R with `reliability`, at each of many times. They share the work.
 
     >>> import symrel
-    >>> curve(symrel.load("feedwater"), [0, 450, 900], digits=5)
-    [0, 1.8268e-4, 7.0544e-4]
+    >>> curve(symrel.load("feedwater"), [0, 100, 900], digits=5)
+    [0, 9.1656e-6, 7.0544e-4]
     """
     digits = checked_digits(digits)
     if isinstance(times, str | bytes) or not isinstance(times, Iterable):
@@ -127,7 +127,7 @@ def checked_time(time: Any) -> sympy.Expr:
     moment = exact(time[()] if getattr(time, "ndim", 1) == 0 else time, "the time")
     if not moment.is_number:
         raise ModelError(
-            f"the time is {moment}, not a number. Give a number, or use closed_form() for a formula."
+            f"the time is {moment}. Give a number, or use closed_form() for a formula."
         )
     if not moment.is_extended_nonnegative:
         raise ModelError(f"the time is {time}. Give a time of 0 or more.")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import sympy
 from flint import arb
@@ -12,8 +12,9 @@ from symrel import progress
 from symrel.errors import ModelError, PrecisionError
 from symrel.formula.build import at_zero
 from symrel.formula.nodes import Node, walk
+from symrel.numbers.balls import to_ball
 from symrel.numbers.exact import exact
-from symrel.numbers.precision import bits_for, checked_digits
+from symrel.numbers.precision import bits_for, checked_digits, working_precision
 from symrel.numbers.value import Guarantee, Value, earned_digits, rounds_alike
 from symrel.numeric import routes
 from symrel.numeric.arithmetic import operations, outer_operands
@@ -21,7 +22,7 @@ from symrel.numeric.enclosure import GUARD_BITS, Enclosure
 from symrel.numeric.exact import CHEAP, DEAR, rational_value
 
 # Cancellation that outlasts this many extra bits is taken for a zero that cannot be proved.
-_MOST_EXTRA, _MOST_EXTRA_ESTIMATED = 400_000, 700
+_MOST_EXTRA, _MOST_EXTRA_ESTIMATED, _MOST_EXTRA_UNDEFINED = 400_000, 700, 40_000
 # Extra bits times operations, which keeps a large graph from trying all of those.
 _MOST_WORK = 10**9
 _TINY = arb((1, -1080))
@@ -35,6 +36,13 @@ class Backing(Protocol):
 
     @property
     def method(self) -> str: ...
+
+
+class Backed(NamedTuple):
+    """A Backing that does not change."""
+
+    guarantee: Guarantee
+    method: str
 
 
 def evaluate(
@@ -86,6 +94,8 @@ def _refined(
             settled = is_settled(ball, digits, patient=not enclosure.integrates)
             if settled or (underflow and -_TINY < ball < _TINY):
                 values[time] = Value.from_ball(ball, digits, enclosure.guarantee, enclosure.method)
+            elif time == 0 and ball == arb.pos_inf():
+                values[time] = infinite(digits, enclosure.guarantee, enclosure.method)
             elif extra > GUARD_BITS and (number := _exactly(node, enclosure, time)) is not None:
                 values[time] = Value.from_exact(number, digits)
         times = [time for time in times if time not in values]
@@ -93,7 +103,7 @@ def _refined(
             return values
         most = _MOST_EXTRA_ESTIMATED if enclosure.estimates else _MOST_EXTRA
         most = min(most, max(4_000, _MOST_WORK // operations(enclosure.order)))
-        if extra >= most:
+        if extra >= most or (extra > _MOST_EXTRA_UNDEFINED and not balls[times[0]].is_finite()):
             raise shortfall(balls[times[0]], digits, enclosure, f"at time {times[0]}")
         extra = min(most, max(more_bits(balls[time], bits, extra) for time in times))
         progress.report(f"raising the precision to {bits + extra:,} bits")
@@ -151,3 +161,30 @@ def refine(enclose: Callable[[int, int], arb], backing: Backing, digits: int, wh
             raise shortfall(ball, digits, backing, f"of {what}")
         extra = more_bits(ball, bits, extra)
     return Value.from_ball(ball, digits, backing.guarantee, backing.method)
+
+
+def infinite(digits: int, guarantee: Guarantee, method: str) -> Value:
+    """Return infinity as a Value."""
+    value = Value.from_exact(sympy.oo, digits, method)
+    value.guarantee = guarantee
+    return value
+
+
+def ball_of(value: Value) -> arb:
+    """Return the ball that a finite Value stands for. Call it inside `working_precision`."""
+    if value.exact is not None:
+        return to_ball(value.exact)
+    negative, mantissa, exponent, _ = value._mpf_
+    middle = arb((-int(mantissa) if negative else int(mantissa), int(exponent)))
+    return middle + arb(0, (middle * arb(10) ** (1 - value.digits)).abs_upper())
+
+
+def quotient(above: Value, below: Value, digits: int) -> Value:
+    """Divide two Values that have a few digits to spare."""
+    if above.exact is not None and (below.exact is not None or above.exact in (0, sympy.oo)):
+        return Value.from_exact(above.exact / (below.exact or 1), digits)
+    guarantee: Guarantee = (
+        "proved" if above.guarantee == below.guarantee == "proved" else "estimated"
+    )
+    with working_precision(bits_for(digits) + 64):
+        return Value.from_ball(ball_of(above) / ball_of(below), digits, guarantee, above.method)

@@ -1,0 +1,214 @@
+"""The importance measures of the events in a static tree."""
+
+from __future__ import annotations
+
+import random
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import sympy
+from flint import arb, fmpq, nmod
+
+from symrel.analysis.conditionals import Pair, Structure
+from symrel.analysis.measures import formula_time, wants_formula
+from symrel.analysis.values import Values, checked_time
+from symrel.errors import ModelError
+from symrel.expoly.fields import rational
+from symrel.formula import build
+from symrel.model.graph import beneath
+from symrel.model.parts import ORDER_KINDS, SPARE_KINDS, EventSpec
+from symrel.model.system import System, as_system
+from symrel.numbers.balls import is_rigorous, to_ball
+from symrel.numbers.exact import t
+from symrel.numbers.precision import DEFAULT_DIGITS, bits_for, checked_digits, working_precision
+from symrel.numbers.value import Guarantee, Value
+from symrel.numeric.driver import Backed, infinite, is_settled, shortfall
+from symrel.numeric.infinity import survival
+
+# Operations times the bits of their operands, up to which rational values are found exactly.
+_EXACT_WORK = 10**7
+_EXTRA_BITS = (96, 400, 2_000, 20_000)
+_PRIME = 2**61 - 1
+
+# For each event, each measure as a numerator and a denominator.
+Ratios = dict[str, list[Pair]]
+
+
+class Importance(NamedTuple):
+    """The measures of one event, whose probability is q. One that is 0/0 is None.
+
+    With U₁ and U₀ for U given that the event has failed and that it has not:
+    `birnbaum` is U₁ − U₀, `criticality` is q·(U₁ − U₀)/U, `risk_achievement` is U₁/U and
+    `risk_reduction` is U/U₀, which may be infinite. `fussell_vesely` is the probability that some
+    minimal cut set that holds the event has failed, over U.
+    """
+
+    birnbaum: Any
+    criticality: Any
+    fussell_vesely: Any
+    risk_achievement: Any
+    risk_reduction: Any
+
+
+def importance(
+    model: Any,
+    time: Any = t,
+    *,
+    digits: int = DEFAULT_DIGITS,
+    values: Values = None,
+    symbolic: bool = False,
+    fussell_vesely: bool = True,
+) -> dict[str, Importance]:
+    """Return the Importance of each event under the top of a static tree, by name.
+
+    The measures are Values, or sympy expressions with `symbolic` or with the time left as `t`.
+    Fussell-Vesely costs the most by far; with `fussell_vesely=False` it is None.
+
+    >>> from symrel import Event, Probability
+    >>> A, B, C = (Event(name, Probability(0.1)) for name in "ABC")
+    >>> [measure.exact for measure in importance(A & (B | C), 1)["B"]]
+    [9/100, 9/19, 10/19, 100/19, 19/10]
+    >>> importance(A & (B | C), 1)["A"].risk_reduction
+    inf
+    """
+    digits, system = checked_digits(digits), as_system(model)
+    symbolic = wants_formula(time, symbolic)
+    system = system.substitute(values) if symbolic else system.bound(values)
+    time = formula_time(time) if symbolic else checked_time(time)
+    if time.is_number:
+        system.check_time(time)
+    pairs = {name: _pair(system.events[name], time) for name in _static_events(system)}
+    structure = Structure(system.top, system.gates, cut_sets=fussell_vesely)
+    if symbolic:
+        ratios = _ratios(structure, pairs)
+        found = {name: [_expression(*x) for x in each] for name, each in ratios.items()}
+    else:
+        found = _numbers(structure, pairs, digits)
+    left_out = {} if fussell_vesely else {"fussell_vesely": None}
+    return {name: Importance(*each)._replace(**left_out) for name, each in found.items()}
+
+
+def _static_events(system: System) -> list[str]:
+    """Return the events under the top, or refuse a model that is not static."""
+    under = set(beneath([system.top], system.gates))
+    dynamic = ORDER_KINDS | SPARE_KINDS
+    reasons = [f"a {x.kind.name} gate" for x in system.gates.values() if x.kind in dynamic]
+    reasons += ["a dependency"] * len(system.dependencies)
+    reasons += ["a constraint"] * len(system.constraints)
+    for name, event in system.events.items():
+        if event.global_life is not None or event.selective or event.uncovered != 0:
+            reasons.append(f"a failure of {name!r} that propagates")
+    if reasons:
+        raise ModelError(
+            f"importance measures need a static tree, and this one has {reasons[0]}. "
+            "Ask for the sensitivity to each rate instead.",
+            system.place(),
+        )
+    return [name for name in system.events if name in under]
+
+
+def _pair(event: EventSpec, time: sympy.Expr) -> Pair:
+    life, harmless = build.plainest(event.life), event.restoration
+    if time == sympy.oo:
+        working, failed = survival(life), 1 - survival(life)
+    elif time == 0:
+        failed = life.at_zero.xreplace({t: time})
+        working = 1 - failed
+    else:
+        working, failed = life.sf(time), life.cdf(time)
+    return harmless + (1 - harmless) * working, (1 - harmless) * failed
+
+
+def _ratios(structure: Structure, pairs: Mapping[str, Pair]) -> Ratios:
+    total, conditionals = structure.solve(pairs)
+    return {
+        name: [
+            (each.birnbaum, 1),
+            (pairs[name][1] * each.birnbaum, total),
+            (pairs[name][1] * each.partners, total),
+            (each.if_failed, total),
+            (total, each.if_working),
+        ]
+        for name, each in conditionals.items()
+    }
+
+
+def _expression(above: Any, below: Any) -> sympy.Expr | None:
+    if below == 0:
+        return None if above == 0 else sympy.oo
+    return sympy.Mul(above, sympy.Pow(below, -1))
+
+
+def _numbers(structure: Structure, pairs: Mapping[str, Pair], digits: int) -> dict[str, list[Any]]:
+    """Return the measures as Values: exactly where that is cheap or where balls cannot tell."""
+    is_rational = all(failed.is_Rational for _, failed in pairs.values())
+    if is_rational:
+        size = sum(failed.q.bit_length() for _, failed in pairs.values())
+        if structure.rows * (size + 500) < _EXACT_WORK:
+            return _exact_numbers(structure, pairs, digits)
+    rigorous = all(is_rigorous(failed) for _, failed in pairs.values())
+    backing = Backed("proved" if rigorous else "estimated", "ball arithmetic")
+    zeros: set[str] = set()
+    for extra in _EXTRA_BITS:
+        with working_precision(bits_for(digits) + extra):
+            given = {name: (to_ball(p), to_ball(q)) for name, (p, q) in pairs.items()}
+            ratios = _ratios(structure, given)
+            balls = {name: [_ball(*x) for x in each] for name, each in ratios.items()}
+        for name in zeros:
+            balls[name][:2] = [None if x is None else arb(0) for x in balls[name][:2]]
+        unsettled = {
+            name: ball
+            for name, each in balls.items()
+            for ball in each
+            if isinstance(ball, arb) and not is_settled(ball, digits, patient=extra < 400)
+        }
+        if not unsettled:
+            break
+        if extra > _EXTRA_BITS[0] and is_rational:
+            return _exact_numbers(structure, pairs, digits)
+        if extra == _EXTRA_BITS[1]:
+            zeros = unsettled.keys() & _without_effect(structure, pairs)
+    else:
+        name, ball = unsettled.popitem()
+        raise shortfall(ball, digits, backing, f"of a measure of {name!r}")
+    return {
+        name: [_value(x, digits, "estimated" if name in zeros else backing.guarantee) for x in each]
+        for name, each in balls.items()
+    }
+
+
+def _ball(above: Any, below: Any) -> Any:
+    if below == 0:
+        return None if above == 0 else sympy.oo
+    return arb(above) / below
+
+
+def _value(ball: Any, digits: int, guarantee: Guarantee) -> Value | None:
+    if isinstance(ball, arb):
+        return Value.from_ball(ball, digits, guarantee, "ball arithmetic")
+    return None if ball is None else infinite(digits, guarantee, "exact")
+
+
+def _exact_numbers(
+    structure: Structure, pairs: Mapping[str, Pair], digits: int
+) -> dict[str, list[Any]]:
+    def value(above: Any, below: Any) -> Value | None:
+        number = _expression(rational(fmpq(above)), rational(fmpq(below)))
+        return None if number is None else Value.from_exact(number, digits)
+
+    given = {name: (fmpq(p.p, p.q), fmpq(q.p, q.q)) for name, (p, q) in pairs.items()}
+    return {name: [value(*x) for x in each] for name, each in _ratios(structure, given).items()}
+
+
+def _without_effect(structure: Structure, pairs: Mapping[str, Pair]) -> set[str]:
+    """Find the Birnbaum measures that are 0 whatever the irrational probabilities are.
+
+    Such a measure is a polynomial in them. It is tested at a random point modulo a large prime.
+    """
+    generator = random.Random(0)
+    residues = {
+        q: nmod(q.p, _PRIME) / q.q if q.is_Rational else nmod(generator.randrange(_PRIME), _PRIME)
+        for _, q in pairs.values()
+    }
+    given = {name: (1 - residues[q], residues[q]) for name, (_, q) in pairs.items()}
+    return {name for name, each in structure.solve(given)[1].items() if each.birnbaum == 0}

@@ -1,0 +1,220 @@
+"""Measures that follow from U(t).
+
+Each returns a Value. With `symbolic=True`, or with the time left as `t`, it returns a sympy
+expression instead, in which parameters stay symbols unless `values` gives them.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import sympy
+
+from symrel.analysis import sensitivities
+from symrel.analysis import symbolic as expressions
+from symrel.analysis.horizon import clocks, final_value, typical_time
+from symrel.analysis.mean_life import mean_life
+from symrel.analysis.values import Values, checked_time, values_at
+from symrel.decomposition import decompose
+from symrel.errors import ModelError
+from symrel.formula.nodes import Formula
+from symrel.lifetimes import Custom, Fixed
+from symrel.model.graph import beneath
+from symrel.model.parts import Kind
+from symrel.model.system import System, as_system
+from symrel.model.values import by_name, resolved
+from symrel.numbers.balls import to_ball
+from symrel.numbers.exact import exact, t
+from symrel.numbers.precision import DEFAULT_DIGITS, bits_for, checked_digits, working_precision
+from symrel.numbers.value import Value
+from symrel.numeric.crossing import Crossing
+from symrel.numeric.driver import ball_of, infinite, quotient
+
+
+def mttf(
+    model: Any, *, digits: int = DEFAULT_DIGITS, values: Values = None, symbolic: bool = False
+) -> Any:
+    """Return the mean time to failure, ∫ R(t) dt, which is infinite if the top may never fail.
+
+    >>> from symrel import Event, Exponential
+    >>> pair = Event("A", Exponential(1)) & Event("B", Exponential(sympy.Symbol("b")))
+    >>> mttf(pair, values={"b": 2}).exact
+    7/6
+    >>> mttf(pair, symbolic=True)
+    (b**2 + b + 1)/(b*(b + 1))
+    """
+    digits, system = checked_digits(digits), _with_cdf(model, "MTTF")
+    if symbolic:
+        system.substitute(values).check_time(sympy.oo)
+        return expressions.mean_life(system, values)
+    system = system.bound(values)
+    system.check_time(sympy.oo)
+    return mean_life(system, decompose(system), digits)
+
+
+def density(
+    model: Any,
+    time: Any = t,
+    *,
+    digits: int = DEFAULT_DIGITS,
+    values: Values = None,
+    symbolic: bool = False,
+) -> Any:
+    """Return the failure density f = dU/dt. At time 0 it is the slope from the right.
+
+    >>> from symrel import Event, Exponential
+    >>> unit = Event("A", Exponential(2))
+    >>> density(unit), density(unit, 1, digits=5)
+    (2*exp(-2*t), 0.27067)
+    """
+    digits, system = checked_digits(digits), as_system(model)
+    if wants_formula(time, symbolic):
+        slope = expressions.unreliability(system, values).diff(t)
+        return expressions.at(slope, formula_time(time))
+    system, time = _at(system, time, values)
+    return sensitivities.by_time(system, decompose(system), time, digits)
+
+
+def hazard_rate(
+    model: Any,
+    time: Any = t,
+    *,
+    digits: int = DEFAULT_DIGITS,
+    values: Values = None,
+    symbolic: bool = False,
+) -> Any:
+    """Return the hazard rate h = f/R, the rate of failure among the systems that still work.
+
+    >>> from symrel import Event, Weibull
+    >>> unit = Event("A", Weibull(shape=2, rate=3))
+    >>> hazard_rate(unit), hazard_rate(unit, 1000, digits=6)
+    (18*t, 18000.0)
+    """
+    digits, system = checked_digits(digits), as_system(model)
+    if wants_formula(time, symbolic):
+        form = expressions.unreliability(system, values)
+        return expressions.at(form.diff(t) / (1 - form), formula_time(time))
+    system, time = _at(system, time, values)
+    if time == sympy.oo:
+        raise ModelError("the hazard rate needs a finite time. Give one.")
+    formula = decompose(system)
+    (working,) = values_at(system, formula, [time], digits + 6, working=True)
+    if working == 0:
+        raise ModelError(f"R({time}) is 0, so there is no hazard rate. Ask for an earlier time.")
+    return quotient(sensitivities.by_time(system, formula, time, digits + 6), working, digits)
+
+
+def time_to(
+    model: Any,
+    level: Any,
+    *,
+    digits: int = DEFAULT_DIGITS,
+    values: Values = None,
+    symbolic: bool = False,
+) -> Any:
+    """Return the first time at which U reaches a level, or infinity if it never does.
+
+    >>> from symrel import Event, Exponential
+    >>> unit = Event("A", Exponential(2))
+    >>> time_to(unit, 0.5, digits=5), time_to(unit, 0.5, symbolic=True)
+    (0.34657, log(2)/2)
+    """
+    digits, system = checked_digits(digits), _with_cdf(model, "time to a level")
+    level = exact(level, "the level")
+    if level.is_number and not (level.is_real and 0 <= level <= 1):
+        raise ModelError(f"the level is {level}. Give an unreliability from 0 to 1.")
+    if symbolic or not level.is_number:
+        return expressions.time_to(system, level, values)
+    system = system.bound(values)
+    formula = decompose(system)
+    crossing = Crossing(formula, level, digits)
+    if crossing.reached(sympy.S.Zero):
+        return Value.from_exact(sympy.S.Zero, digits)
+    if any(event.exclusive for event in system.events.values()):
+        return crossing.solve(typical_time(system), system.check_time)
+    system.check_time(sympy.oo)
+    if never := _never(system, formula, level, digits):
+        return never
+    return crossing.solve(typical_time(system), lambda _: None)
+
+
+def _never(system: System, formula: Formula, level: sympy.Expr, digits: int) -> Value | None:
+    """Return infinity if U stays below a level for good."""
+    working = bool(level > sympy.S.Half)
+    target = 1 - level if working else level
+    for wanted in (3, 40, 200):
+        limit = final_value(system, formula, wanted, working)
+        with working_precision(bits_for(wanted) + 64):
+            gap = (ball_of(limit) - to_ball(target)) * (-1 if working else 1)
+        if limit.exact == target or not gap.contains(0):
+            break
+    # Only a lifetime with a last possible time lets U attain its limit.
+    bounded = any(isinstance(life, Custom | Fixed) for life, _ in clocks(system))
+    if gap > 0 or (bounded and gap.contains(0)):
+        return None
+    sure = limit.exact == target or gap < 0
+    return infinite(digits, limit.guarantee if sure else "estimated", "never reached")
+
+
+def sensitivity(
+    model: Any,
+    parameter: str | sympy.Symbol,
+    time: Any = t,
+    *,
+    digits: int = DEFAULT_DIGITS,
+    values: Values = None,
+    symbolic: bool = False,
+) -> Any:
+    """Return ∂U/∂parameter. Defaults that are written in terms of the parameter move with it.
+
+    >>> from symrel import Event, Exponential
+    >>> unit = Event("A", Exponential(sympy.Symbol("a")))
+    >>> sensitivity(unit, "a"), sensitivity(unit, "a", 2, values={"a": 1}, digits=5)
+    (t*exp(-a*t), 0.27067)
+    """
+    digits, system = checked_digits(digits), as_system(model)
+    (name,) = by_name({parameter: 0})
+    system.substitute({name: sympy.Symbol(name)})  # Refuses an unknown name.
+    if wants_formula(time, symbolic):
+        return expressions.at(expressions.slope(system, name, values), formula_time(time))
+    _, time = _at(system, time, values)
+    given = resolved({**system.parameters, **by_name(values)}, system.place)
+    if name not in given:
+        return Value.from_exact(sympy.S.Zero, digits)
+    free = system.bound(values, keep=[name])
+    return sensitivities.by_parameter(free, name, given[name], time, digits)
+
+
+def wants_formula(time: Any, symbolic: bool) -> bool:
+    """Tell whether a measure is asked for as an expression."""
+    return symbolic or (isinstance(time, sympy.Expr) and not time.is_number)
+
+
+def formula_time(time: Any) -> sympy.Expr:
+    """Return a time for a formula: a number, or an expression such as t."""
+    return exact(time) if wants_formula(time, False) else checked_time(time)
+
+
+def _at(system: System, time: Any, values: Values) -> tuple[System, sympy.Expr]:
+    moment, bound = checked_time(time), system.bound(values)
+    bound.check_time(moment)
+    return bound, moment
+
+
+def _with_cdf(model: Any, measure: str) -> System:
+    """Return a System whose U(t) is the CDF of a failure time, or refuse the measure."""
+    system = as_system(model)
+    if system.timed:
+        raise ModelError(
+            f"a probability contains t, so U(t) is no CDF and has no {measure}. "
+            "Make the probability constant, or ask for U at given times.",
+            system.place(),
+        )
+    for name in beneath([system.top], system.gates):
+        if name in system.gates and system.gates[name].kind in (Kind.NOT, Kind.XOR):
+            raise ModelError(
+                f"the tree has a {system.gates[name].kind.name} gate, so U(t) may fall again and "
+                f"has no {measure}. Use Before for an order, or ask for U at given times.",
+                system.place(name),
+            )
+    return system

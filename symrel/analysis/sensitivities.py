@@ -1,0 +1,71 @@
+"""Derivatives of U as numbers: by time, and by a parameter."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import sympy
+
+from symrel.analysis.values import values_at
+from symrel.decomposition import decompose
+from symrel.errors import ModelError
+from symrel.formula import build, calculus
+from symrel.formula.nodes import Formula
+from symrel.model.system import System
+from symrel.numbers.precision import bits_for, working_precision
+from symrel.numbers.value import Value
+from symrel.numeric import differences, evaluate
+from symrel.numeric.driver import ball_of
+from symrel.numeric.slopes import parameter_slope
+from symrel.shortcuts import enabled
+
+# U, or R if the flag is set, at a point and to some digits.
+_Probability = Callable[[sympy.Expr, int, bool], Value]
+
+
+def by_time(system: System, formula: Formula, time: sympy.Expr, digits: int) -> Value:
+    """Return dU/dt."""
+    if not system.timed:
+        if time == sympy.oo:
+            return Value.from_exact(sympy.S.Zero, digits)
+        return evaluate(calculus.density(formula), [time], digits)[0]
+
+    def probability(moment: sympy.Expr, wanted: int, working: bool) -> Value:
+        if moment.is_negative or moment == sympy.oo:
+            raise ModelError("a probability contains t, so it needs a finite time. Give one.")
+        return values_at(system, formula, [moment], wanted, working)[0]
+
+    return _by_differences(probability, time, digits)
+
+
+def by_parameter(
+    system: System, name: str, value: sympy.Expr, time: sympy.Expr, digits: int
+) -> Value:
+    """Return ∂U/∂parameter at a value of it, for a system in which it is the only symbol."""
+    if name not in system.symbols:
+        return Value.from_exact(sympy.S.Zero, digits)
+    if enabled("slopes") and time != sympy.oo:
+        formula = decompose(system)
+        either = build.either(formula.failed, build.subtract(build.ONE, formula.working))
+        slope = parameter_slope(
+            either if time else build.at_zero(either), system.symbols[name], value
+        )
+        if slope is not None:
+            return evaluate(calculus.at_mission_time(slope, time), [time], digits)[0]
+
+    def probability(point: sympy.Expr, wanted: int, working: bool) -> Value:
+        moved = system.bound({name: point})
+        moved.check_time(time)
+        return values_at(moved, decompose(moved), [time], wanted, working)[0]
+
+    return _by_differences(probability, value, digits)
+
+
+def _by_differences(probability: _Probability, point: sympy.Expr, digits: int) -> Value:
+    """Difference the smaller of U and R, which cancels less."""
+    working = bool(probability(point, 2, False) > 0.5)
+    slope = differences.derivative(lambda x, wanted: probability(x, wanted, working), point, digits)
+    if not working:
+        return slope
+    with working_precision(bits_for(digits) + 64):
+        return Value.from_ball(-ball_of(slope), digits, slope.guarantee, slope.method)

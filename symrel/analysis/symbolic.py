@@ -1,0 +1,112 @@
+"""Measures as sympy expressions, from the closed form of U."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import sympy
+
+from symrel.decomposition import decompose
+from symrel.errors import ModelError
+from symrel.expoly import NotExpandable, expand
+from symrel.model.system import System
+from symrel.model.values import by_name
+from symrel.numbers.exact import t
+
+# Terms of an expansion of R that a formula for the MTTF may have.
+_TERMS = 2_000
+# Operations of an expression that sympy is asked to multiply out.
+_SHORT = 120
+
+
+def unreliability(system: System, values: Any) -> sympy.Expr:
+    """Return U(t) as one expression."""
+    from symrel.analysis.formulas import closed_form
+
+    return closed_form(system, values=values).as_expr()
+
+
+def at(expression: sympy.Expr, time: sympy.Expr) -> sympy.Expr:
+    """Put a time for t."""
+    if time == sympy.oo:
+        raise ModelError("a formula needs a finite time, or t. Give one, or ask for a number.")
+    return expression if time == t else expression.subs(t, time)
+
+
+def slope(system: System, name: str, values: Any) -> sympy.Expr:
+    """Return ∂U/∂parameter. The parameter's own value, if it is given, goes in last."""
+    given = by_name(values)
+    own = given.pop(name, None)
+    symbol = system.symbols.get(name, sympy.Symbol(name))
+    # Without its default, a shape stays a symbol even where that leaves an integral.
+    defaults = {key: value for key, value in system.parameters.items() if key != name}
+    parts = system.events, system.gates, system.dependencies, system.constraints
+    found = unreliability(System.from_parts(system.top, *parts, defaults), given).diff(symbol)
+    if own is None:
+        return found
+    there = found.subs(symbol, own)
+    return sympy.limit(found, symbol, own) if there.has(sympy.nan, sympy.zoo) else there
+
+
+def mean_life(system: System, values: Any) -> sympy.Expr:
+    """Return the integral of R: term by term where that is known, and otherwise unevaluated."""
+    try:
+        working = decompose(system.substitute(values)).working
+        return expand(working, limit=_TERMS).integral_to_infinity()
+    except NotExpandable:
+        reliability = 1 - unreliability(system, values)
+    if sympy.count_ops(reliability) <= _SHORT:
+        parts = [_gamma_integral(term) for term in sympy.Add.make_args(_flat(reliability))]
+        if None not in parts:
+            return sympy.oo if sympy.oo in parts else sympy.Add(*parts)
+    return sympy.Integral(reliability, (t, 0, sympy.oo))
+
+
+def _flat(expression: sympy.Expr) -> sympy.Expr:
+    """Multiply out, leaving one exponential in each term, with its powers of t collected."""
+    merged = sympy.powsimp(sympy.expand(expression, power_exp=False), combine="exp")
+
+    def collected(exponent: sympy.Expr) -> sympy.Expr:
+        by_power: dict[sympy.Expr, sympy.Expr] = {}
+        for term in sympy.Add.make_args(sympy.expand_power_base(exponent, force=True)):
+            weight, power = term.as_independent(t, as_Add=False)
+            by_power[power] = by_power.get(power, 0) + weight
+        return sympy.exp(sympy.Add(*(weight * power for power, weight in by_power.items())))
+
+    return merged.replace(sympy.exp, collected)
+
+
+def _gamma_integral(term: sympy.Expr) -> sympy.Expr | None:
+    """Integrate c·t^k·exp(−a·t^b) over all times, which gives c·Γ((k + 1)/b)/(b·a^((k + 1)/b))."""
+    if not term.has(t):
+        return sympy.oo if term != 0 else term
+    c, k, a, b = (sympy.Wild(name, exclude=[t]) for name in "ckab")
+    found = term.match(c * sympy.exp(-a * t**b)) or term.match(c * t**k * sympy.exp(-a * t**b))
+    if not found or b not in found:
+        return None
+    order = (found.get(k, 0) + 1) / found[b]
+    return found[c] * sympy.gamma(order) / found[b] / found[a] ** order
+
+
+def time_to(system: System, level: sympy.Expr, values: Any) -> sympy.Expr:
+    """Solve U(t) = level, where U can be written with t in one place."""
+    form = unreliability(system, values)
+    if form.count(t) > 1 and sympy.count_ops(form) <= _SHORT:
+        form = _flat(form)
+    while form != t:
+        if form.count(t) != 1:
+            break
+        if form.is_Add or form.is_Mul:
+            rest, inner = form.as_independent(t)
+            form, level = inner, level - rest if form.is_Add else level / rest
+        elif isinstance(form, sympy.exp):
+            form, level = form.exp, sympy.log(level)
+        elif form.is_Pow and form.base.has(t) and not form.base.could_extract_minus_sign():
+            form, level = form.base, level ** (1 / form.exp)
+        elif isinstance(form, sympy.log | sympy.erf | sympy.erfc):
+            form, level = form.args[0], form.inverse()(level)
+        else:
+            break
+    else:
+        return level
+    raise ModelError("U(t) = level cannot be solved for t in closed form. Ask for a number.")

@@ -1,0 +1,50 @@
+"""Derivatives by finite differences, for functions that can be had to any precision."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from functools import cache
+
+import sympy
+from flint import arb
+
+from symrel.errors import ModelError
+from symrel.numbers.balls import to_ball
+from symrel.numbers.precision import working_precision
+from symrel.numbers.value import Value
+from symrel.numeric.driver import Backed, ball_of, refine
+from symrel.numeric.enclosure import GUARD_BITS
+
+# Twice the weights of second-order rules, by the multiple of the step: central, forward, backward.
+_STENCILS = ({-1: -1, 1: 1}, {0: -3, 1: 4, 2: -1}, {0: 3, -1: -4, -2: 1})
+
+
+def derivative(
+    function: Callable[[sympy.Expr, int], Value], point: sympy.Expr, digits: int
+) -> Value:
+    """Estimate the derivative of a function of a number and the digits wanted.
+
+    The error is the change between two step sizes. Where the function raises a ModelError on one
+    side of the point, the derivative is taken from the other.
+    """
+
+    def enclose(bits: int, extra: int) -> arb:
+        wanted = math.ceil((bits + extra - GUARD_BITS) * math.log10(2)) + 4
+        places = wanted // 2 + 2
+        step = (abs(point) or 1) * sympy.Rational(1, 10**places)
+        at = cache(lambda k: function(point + k * step, wanted + places + 2))
+        for stencil in _STENCILS:
+            try:
+                found = [[(w, at(k * n)) for k, w in stencil.items()] for n in (1, 2)]
+            except ModelError:
+                if stencil is _STENCILS[-1]:
+                    raise
+            else:
+                break
+        with working_precision(2 * (bits + extra)):
+            fine, coarse = (sum(w * ball_of(x) for w, x in terms) for terms in found)
+            fine, coarse = fine / to_ball(2 * step), coarse / to_ball(4 * step)
+            return fine + (fine - coarse) / 3 + arb(0, (fine - coarse).abs_upper())
+
+    return refine(enclose, Backed("estimated", "finite differences"), digits, "the derivative")
