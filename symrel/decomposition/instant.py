@@ -43,6 +43,8 @@ class Instants:
         """Branch on what is due at the present moment, or return None if nothing is."""
         parts = network.parts
         waiting = {part.inputs[1] for part in parts if part.op is Op.DRAW}
+        if waiting:
+            waiting -= {i for part in parts if part.op is not Op.DRAW for i in part.inputs}
         due = [i for i, source in network.sources.items() if source.has_atom and i not in waiting]
         if due:
             return self._throw(network, due)
