@@ -22,7 +22,14 @@ _EXPORTS = {
     "multistate": "Component Compose KOutOfN MultiStateSystem Parallel Series Share",
     "numbers.exact": "t",
     "numbers.value": "Value",
+    "qualitative.cases": "CaseTable case_table",
     "qualitative.cut_sets": "CutSets minimal_cut_sequences minimal_cut_sets",
+    "qualitative.conditional": "rep",
+    "qualitative.diagram": "DecisionDiagram",
+    "qualitative.products": (
+        "ConditionalFaultTree DisjointProducts conditional_fault_tree disjoint_products"
+    ),
+    "qualitative.structure": "structure_function",
     "shortcuts": "without",
     "simulation": "Estimate simulate",
 }

@@ -22,8 +22,10 @@ ARITHMETIC_SIZE = 100_000
 EXACT_DIGITS = 200_000
 # A shape, or a number of phases.
 SHAPE = 100_000
-# Events and gates written out when one expression is printed, or made when it is simplified.
+# Events and gates written out when one expression is printed.
 EXPRESSION_SIZE = 200_000
+# Terms that the laws of BEFORE make in one simplification.
+SIMPLIFY_TERMS = 100_000
 # Histories of one simulation.
 HISTORIES = 100_000_000_000
 # Points of the table by which the simulator inverts a custom CDF.
@@ -52,3 +54,6 @@ CASES = 5_000
 QUADRATURE_WORK = 1_000_000_000
 # Kinks and narrow peaks in one integral.
 BREAK_POINTS = 2_000
+# Nodes of a BDD that is handed over as data, and rep events of a conditional fault tree.
+DIAGRAM_NODES = 1_000_000
+REPLACEMENTS = 5_000

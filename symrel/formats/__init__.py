@@ -79,8 +79,7 @@ def _module(name: str) -> Any:
 def _load_toml(path: Path, top: str | None) -> Any:
     document = _module("toml_document").Document(read_text(path), str(path))
     if document.data.keys() & {"performance", "components"} and "events" not in document.data:
-        data = document.data if top is None else document.data | {"top": top}
-        return _module("multistate").from_document(data, path)
+        return _module("multistate").from_document(document, top)
     return _module("toml_reader").from_document(document, top)
 
 

@@ -149,8 +149,12 @@ def _number(tree: Syntax) -> sympy.Expr:
 
 def _call(tree: Syntax) -> sympy.Expr:
     name = tree.text
+    if name in ("cdf", "sf"):
+        if len(tree.args) != 1 or tree.keywords:
+            raise ModelError(f"{name} takes one lifetime. Write {name}(Exponential(1e-3)).")
+        return getattr(_lifetime(tree.args[0], tree.args[0].text), name)()
     if name != "Piecewise" and name not in FUNCTIONS:
-        known = [*FUNCTIONS, "Piecewise"]
+        known = [*FUNCTIONS, "Piecewise", "cdf", "sf"]
         raise ModelError(
             f"unknown function {name!r}.{suggestion(name, known)} Among numbers, use exp, log, "
             "sqrt, erf, gamma, Min, Max, Piecewise and the like, and * for a product."

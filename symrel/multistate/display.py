@@ -1,0 +1,76 @@
+"""Exact numbers and structures as text and LaTeX, in the notation of Li and Qin (2021)."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from decimal import Decimal
+from typing import TYPE_CHECKING
+
+import sympy
+
+from symrel.algebra.names import latex_name
+
+if TYPE_CHECKING:
+    from symrel.multistate.parts import BlockSpec
+
+# A longer decimal is harder to read than its fraction.
+_MOST_DECIMALS = 40
+# Structures deeper than this print as an ellipsis.
+_DEEPEST = 5
+
+_OPERATORS = {"Series": "s", "Parallel": "p", "Share": "pw"}
+
+
+def decimal(number: sympy.Expr) -> Decimal | None:
+    """Return a number as a decimal, if it has a short one."""
+    if not number.is_Rational or 10**_MOST_DECIMALS % number.q:
+        return None
+    places = next(n for n in range(_MOST_DECIMALS + 1) if not 10**n % number.q)
+    sign, digits, _ = Decimal(number.p * 10**places // number.q).as_tuple()
+    return Decimal((sign, digits, -places))
+
+
+def decimal_text(number: sympy.Expr) -> str:
+    """Write a number as a decimal where that is exact.
+
+    >>> decimal_text(sympy.Rational(15, 2)), decimal_text(sympy.Rational(1, 3))
+    ('7.5', '1/3')
+    """
+    short = decimal(number)
+    if short is not None:
+        return f"{short:f}"
+    if number.is_Rational:  # str() refuses an int of 4,300 digits.
+        return f"{Decimal(number.p)}/{Decimal(number.q)}"
+    return str(number)
+
+
+def outline_text(name: str, blocks: Mapping[str, BlockSpec], depth: int = 0) -> str:
+    """Return a part's name or, if it has none, the structure as it is typed."""
+    block = blocks.get(name)
+    if block is None or block.named:
+        return name
+    if depth > _DEEPEST:
+        return "…"
+    inputs = ", ".join(outline_text(x, blocks, depth + 1) for x in _first_and_last(block))
+    return f"{block.kind}({f'{block.k}, ' if block.k else ''}{inputs})"
+
+
+def outline_latex(name: str, blocks: Mapping[str, BlockSpec], depth: int = 0) -> str:
+    """Write a structure with the paper's composition operators."""
+    block = blocks.get(name)
+    if name == "…" or (block is not None and not block.named and depth > _DEEPEST):
+        return r"\ldots"
+    if block is None or (block.named and depth):
+        return f"u_{{{latex_name(name)}}}(z)"
+    inputs = [outline_latex(x, blocks, depth + 1) for x in _first_and_last(block)]
+    index = f"{block.k}/{len(block.inputs)}" if block.k else _OPERATORS.get(block.kind, "")
+    operator = rf"\otimes_{{\phi_{{{index}}}}}"
+    if block.kind in _OPERATORS and len(inputs) > 1:
+        joined = f" {operator} ".join(inputs)
+        return rf"\bigl({joined}\bigr)" if depth else joined
+    return rf"{operator}\bigl({', '.join(inputs)}\bigr)"
+
+
+def _first_and_last(block: BlockSpec) -> tuple[str, ...]:
+    inputs = block.inputs
+    return inputs if len(inputs) <= 12 else (*inputs[:9], "…", *inputs[-2:])

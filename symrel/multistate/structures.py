@@ -1,0 +1,223 @@
+"""What users write: components, and the structures that join them."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from itertools import count
+from typing import Any
+
+from symrel.errors import ModelError
+from symrel.places import located
+from symrel.multistate.display import outline_latex, outline_text
+from symrel.multistate.parts import BlockSpec, ComponentSpec, checked_block, checked_component
+
+
+class Structure:
+    """A component, or a function of the performance levels of its inputs."""
+
+    name: str | None
+    inputs: tuple[Structure, ...] = ()
+
+    def __repr__(self) -> str:
+        top, _, blocks = flattened(self)
+        return outline_text(top, blocks)
+
+    def _latex(self, printer: Any = None) -> str:
+        top, _, blocks = flattened(self)
+        return outline_latex(top, blocks)
+
+    def _repr_latex_(self) -> str:
+        return f"${self._latex()}$"
+
+
+class Component(Structure):
+    """A component with the u-function u(z) = Σ p·z^level.
+
+    `states` holds (level, probability) pairs, or maps levels to probabilities. A probability is
+    a number or a sympy expression, which may contain `t`. `uncovered` is the probability of a
+    failure that takes down the nearest Share group around the component. All of them sum to 1.
+    Components with one name are one component, wherever they stand.
+
+    >>> Component("C1", {15: 0.7, "inf": 0.15}, uncovered=0.15).states
+    ((15, 7/10), (oo, 3/20))
+    """
+
+    name: str
+
+    def __init__(self, name: str, states: Any, *, uncovered: Any = 0) -> None:
+        self.name = _checked_name(name)
+        with located("", f"component {name!r}"):
+            self.spec = checked_component(states, uncovered)
+
+    @property
+    def states(self) -> tuple[tuple[Any, Any], ...]:
+        return self.spec.states
+
+    @property
+    def uncovered(self) -> Any:
+        return self.spec.uncovered
+
+
+class Block(Structure):
+    """A structure with inputs. `name` is how results and files call it."""
+
+    k = 0
+    function: Callable[..., Any] | None = None
+
+    def __init__(self, *inputs: Structure, name: str | None = None) -> None:
+        self.name = None if name is None else _checked_name(name)
+        for given in inputs:
+            if not isinstance(given, Structure):
+                cure = "Put * before a list." if isinstance(given, list | tuple) else ""
+                raise ModelError(
+                    f"an input of {self.kind} is of type {type(given).__name__}. "
+                    f"{cure or 'Give a Component, or a structure such as Series(A, B).'}"
+                )
+        self.inputs = inputs
+        checked_block(BlockSpec(self.kind, ("",) * len(inputs), self.k))
+
+    @property
+    def kind(self) -> str:
+        return next(x.__name__ for x in type(self).__mro__ if Block in x.__bases__)
+
+
+class Series(Block):
+    """One after another: the sum of the times, or the least of the capacities.
+
+    >>> A, B = Component("A", {10: 1}), Component("B", {15: 1})
+    >>> Series(A, Parallel(A, B))
+    Series(A, Parallel(A, B))
+    """
+
+
+class Parallel(Block):
+    """Each input does the whole task: the least of the times, or the greatest capacity.
+
+    >>> from symrel import MultiStateSystem
+    >>> A, B = Component("A", {10: 0.5, 20: 0.5}), Component("B", {15: 1})
+    >>> MultiStateSystem(Parallel(A, B), performance="time").u_function()
+    0.5*z**10 + 0.5*z**15
+    """
+
+
+class Share(Block):
+    """The inputs share the work: the time 1/Σ(1/time), or the sum of the capacities.
+
+    An uncovered failure beneath it fails the whole group. To the structures around the group,
+    other Share groups too, that is an ordinary failure.
+
+    >>> from symrel import MultiStateSystem
+    >>> A, B = Component("A", {15: 0.9}, uncovered=0.1), Component("B", {15: 1})
+    >>> MultiStateSystem(Share(A, B), performance="time").u_function()
+    0.9*z**7.5 + 0.1*z**oo
+    """
+
+
+class KOutOfN(Block):
+    """The level that k of the inputs reach: the k-th least time, or k-th greatest capacity.
+
+    >>> from symrel import MultiStateSystem
+    >>> pumps = [Component(f"P{i}", {0: 0.1, 50: 0.9}) for i in range(3)]
+    >>> MultiStateSystem(KOutOfN(2, *pumps), performance="capacity").reliability(50)
+    0.972
+    """
+
+    def __init__(self, k: int, *inputs: Structure, name: str | None = None) -> None:
+        if isinstance(k, bool) or not hasattr(k, "__index__"):
+            raise ModelError("KOutOfN starts with a whole number. Write KOutOfN(2, A, B, C).")
+        self.k = int(k)
+        super().__init__(*inputs, name=name)
+
+
+class Compose(Block):
+    """A composition function of your own: the level is function(level_1, …, level_n).
+
+    The function gets sympy Rationals, or `sympy.oo`, and returns a number from 0 to infinity.
+    With `pairwise`, it takes two levels and is applied from left to right, so that like terms
+    merge after each input.
+
+    >>> from symrel import MultiStateSystem
+    >>> A, B = Component("A", {1: 0.5, 2: 0.5}), Component("B", {2: 0.5, 4: 0.5})
+    >>> MultiStateSystem(Compose(lambda a, b: a * b, A, B), performance="capacity").u_function()
+    0.25*z**2 + 0.5*z**4 + 0.25*z**8
+    """
+
+    def __init__(
+        self,
+        function: Callable[..., Any],
+        *inputs: Structure,
+        pairwise: bool = False,
+        name: str | None = None,
+    ) -> None:
+        if not callable(function):
+            raise ModelError("Compose starts with a function. Write Compose(max, A, B).")
+        if pairwise and len(inputs) > 2:
+            left = inputs[0]
+            for middle in inputs[1:-1]:
+                left = Compose(function, left, middle)
+            inputs = (left, inputs[-1])
+        self.function = function
+        super().__init__(*inputs, name=name)
+        _check_arity(function, len(inputs))
+
+
+def flattened(top: Structure) -> tuple[str, dict[str, ComponentSpec], dict[str, BlockSpec]]:
+    """Return the name of the top, and the records of all that it holds."""
+    nodes = list(_inputs_first(top))
+    taken = {node.name for node in nodes}
+    made_up = (name for n in count(1) if (name := f"#{n}") not in taken)
+    names: dict[int, str] = {}
+    records: dict[str, Any] = {}
+    unnamed: dict[tuple[Any, ...], str] = {}
+    for node in nodes:
+        record: ComponentSpec | BlockSpec
+        if isinstance(node, Block):
+            inputs = tuple(names[id(x)] for x in node.inputs)
+            record = BlockSpec(node.kind, inputs, node.k, node.function)
+            if node.name is None:
+                key = (node.kind, inputs, node.k, id(node.function))
+                if key not in unnamed:
+                    unnamed[key] = next(made_up)
+                    records[unnamed[key]] = replace(record, named=False)
+                names[id(node)] = unnamed[key]
+                continue
+        else:
+            assert isinstance(node, Component)
+            record = node.spec
+        assert node.name is not None
+        if records.setdefault(node.name, record) != record:
+            raise ModelError(f"two different parts are named {node.name!r}. Rename one of them.")
+        names[id(node)] = node.name
+    components = {k: x for k, x in records.items() if isinstance(x, ComponentSpec)}
+    return names[id(top)], components, {k: x for k, x in records.items() if k not in components}
+
+
+def _inputs_first(top: Structure) -> Iterator[Structure]:
+    seen, stack = set(), [(top, False)]
+    while stack:
+        node, done = stack.pop()
+        if done:
+            yield node
+        elif id(node) not in seen:
+            seen.add(id(node))
+            stack += [(node, True), *((x, False) for x in reversed(node.inputs))]
+
+
+def _checked_name(name: Any) -> str:
+    if not isinstance(name, str) or not name:
+        raise ModelError(f"the name is {name!r}. Give some text, such as 'C1'.")
+    return name
+
+
+def _check_arity(function: Callable[..., Any], inputs: int) -> None:
+    try:
+        inspect.signature(function).bind(*range(inputs))
+    except ValueError:
+        pass  # Some built-in functions have no signature.
+    except TypeError:
+        raise ModelError(
+            f"the function of Compose cannot take {inputs} levels. Give it one argument for each "
+            "input, or pass pairwise=True to apply a function of two from left to right."
+        ) from None
