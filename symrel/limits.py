@@ -13,7 +13,8 @@ STATES = 20_000
 BDD_NODES = 60_000_000
 # Bytes of one model file.
 FILE_BYTES = 200_000_000
-# Brackets inside one another in one gate's expression, and in one piece of arithmetic.
+# Brackets inside one another in one expression: of gates, of multi-state groups, of arithmetic.
+GATE_NESTING = 10_000
 NESTING = 200
 ARITHMETIC_NESTING = 40
 # Operations and operands in one piece of arithmetic, with its parameters put in.

@@ -52,6 +52,14 @@ def _open_inputs(node: Any) -> Iterable[Any]:
     return node.inputs if isinstance(node, Node) and not isinstance(node, Spare) else ()
 
 
+def _merged_inputs(node: Any) -> Iterable[Any]:
+    """List a gate's inputs, looking through the ANDs in an AND and the ORs in an OR."""
+    if not isinstance(node, And | Or):
+        return _open_inputs(node)
+    below = walk(node.inputs, lambda x: x.inputs if type(x) is type(node) else ())
+    return [x for x in below if type(x) is not type(node)]
+
+
 def _leaves(root: Any) -> list[Any]:
     return list(dict.fromkeys(x for x in walk([root], _open_inputs) if not _open_inputs(x)))
 
@@ -89,8 +97,8 @@ class _Laws:
     def applied(self, root: Any) -> Any:
         done: dict[int, Any] = {}
         leaves: dict[Any, Any] = {}
-        for node in walk([root], _open_inputs):
-            inputs = [done[id(x)] for x in _open_inputs(node)]
+        for node in walk([root], _merged_inputs):
+            inputs = [done[id(x)] for x in _merged_inputs(node)]
             done[id(node)] = self.gate(node, inputs) if inputs else leaves.setdefault(node, node)
         return done[id(root)]
 
@@ -131,7 +139,7 @@ class _Laws:
             if missing := [(x, y) for x, y in pairs if (id(x), id(y)) not in self.orders]:
                 stack += missing
                 continue
-            self.spend(1)
+            self.spend(1 + len(pairs))
             parts = [self.orders[id(x), id(y)] for x, y in pairs]
             self.orders[id(a), id(b)] = self.joined(cls, parts) if pairs else self.order(a, b)
         return self.orders[id(first), id(second)]
@@ -145,9 +153,9 @@ class _Laws:
 
     def spend(self, work: int) -> None:
         self.work += work
-        if self.work > limits.EXPRESSION_SIZE:
+        if self.work > limits.SIMPLIFY_TERMS:
             raise LimitError(
-                f"simplifying passes the limit of {limits.EXPRESSION_SIZE} terms. Name large "
+                f"simplifying passes the limit of {limits.SIMPLIFY_TERMS} terms. Name large "
                 "parts with Gate(name, expression), or solve the model as it is."
             )
 
@@ -176,7 +184,7 @@ def _distributed(first: Any, second: Any) -> tuple[Any, list[tuple[Any, Any]]]:
     if isinstance(second, And | Or):
         return And if isinstance(second, Or) else Or, [(first, x) for x in second.inputs]
     if isinstance(first, Before):
-        return And, [first.inputs, (first.inputs[0], second)]  # type: ignore[list-item]
+        return And, [first.inputs, (first.inputs[0], second)]
     return None, []
 
 

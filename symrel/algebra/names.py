@@ -96,7 +96,7 @@ def _character(character: str) -> str:
         return " "
     if " " < character <= "~":
         return character
-    base, *marks = unicodedata.normalize("NFD", character)
+    base, *marks = list(unicodedata.normalize("NFD", character))
     if marks and base.isascii() and base.isalpha() and all(x in _ACCENTS for x in marks):
         for mark in marks:
             base = f"\\{_ACCENTS[mark]}{{{base}}}"

@@ -72,7 +72,7 @@ class Node(Boolean):
         if self._measured is None:
             for node in walk([self], lambda x: filter(_unmeasured, x._children)):
                 hashes = [hash(x) for x in node._children]
-                below = [x._measured for x in node.inputs if isinstance(x, Node)]
+                below = [x._measure() for x in node.inputs if isinstance(x, Node)]
                 node._measured = _Measure(
                     hash(node._key(hashes)),
                     1 + max((x.depth for x in below), default=0),

@@ -127,6 +127,10 @@ def _number(tree: Syntax) -> sympy.Expr:
             raise LimitError(
                 f"a number is past the limit of {limits.EXACT_DIGITS} digits. Round it."
             )
+        if len(tree.text.lower().partition("e")[2].lstrip("+-0")) > 9:  # Too much for a Decimal.
+            raise LimitError(
+                f"a number has an exponent past the limit of ±{limits.EXPONENT}. Rescale the units."
+            )
         return exact(tree.text, "a number")
     if tree.kind == "name":
         return parameter(tree.text)

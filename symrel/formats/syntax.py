@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import re
-from typing import NamedTuple
+from collections.abc import Generator
+from typing import Any, NamedTuple
 
 from symrel import limits
 from symrel.algebra.names import NAME_PATTERN
@@ -28,6 +29,23 @@ _PREFIX = 7
 _GATE_SIGNS = "Write & for AND, | for OR and ~ for NOT, and put an odd name in `backticks`."
 
 
+# A step of a descent. It yields each step beneath it, and is sent that step's result.
+Step = Generator[Any, Any, Any]
+
+
+def descended(step: Step) -> Any:
+    """Run a recursive descent on a stack of its own, so that Python's limit does not bind it."""
+    stack, result = [step], None
+    while stack:
+        try:
+            stack.append(stack[-1].send(result))
+            result = None
+        except StopIteration as end:
+            stack.pop()
+            result = end.value
+    return result
+
+
 class Syntax(NamedTuple):
     """A node of an expression.
 
@@ -42,15 +60,19 @@ class Syntax(NamedTuple):
     keywords: tuple[tuple[str, Syntax], ...] = ()
 
 
-def parse(text: str, *, arithmetic: bool = False) -> Syntax:
+def parse(text: str, *, arithmetic: bool = False, nesting: int | None = None) -> Syntax:
     """Return the tree of an expression over events or, with `arithmetic`, over numbers.
+
+    `nesting` replaces the limit on its depth, for a caller that reads the tree without recursion.
 
     >>> tree = parse("Series(Share(C1, `C-2`), C3)")
     >>> tree.text, [x.text for x in tree.args[0].args]
     ('Series', ['C1', 'C-2'])
     """
-    parser = _Parser(text, arithmetic)
-    tree = parser.expression()
+    parser = _Parser(
+        text, arithmetic, nesting or (limits.ARITHMETIC_NESTING if arithmetic else limits.NESTING)
+    )
+    tree = descended(parser.expression())
     if parser.kind != "end":
         raise parser.unexpected("an operator")
     return tree
@@ -59,11 +81,11 @@ def parse(text: str, *, arithmetic: bool = False) -> Syntax:
 class _Parser:
     """Precedence climbing. The current token is `kind` and `word`; a sign is its own kind."""
 
-    def __init__(self, text: str, arithmetic: bool) -> None:
+    def __init__(self, text: str, arithmetic: bool, limit: int) -> None:
         self.text = text.rstrip()
         self.arithmetic = arithmetic
         self.binding = _ARITHMETIC if arithmetic else _LOGIC
-        self.limit = limits.ARITHMETIC_NESTING if arithmetic else limits.NESTING
+        self.limit = limit
         self.start = self.end = self.depth = 0
         self.kind = self.word = ""
         self.advance()
@@ -83,25 +105,25 @@ class _Parser:
             self.kind = self.word.translate(_SPELLINGS) + "=" * (self.word in "≤≥")
         return word
 
-    def expression(self, above: int = 0) -> Syntax:
-        left = self.operand()
+    def expression(self, above: int = 0) -> Step:
+        left = yield self.operand()
         while (level := self.binding.get(self.kind, 0)) > above:
             if level > _PREFIX:
                 self.advance()
                 self.descend()
-                left = Syntax("**", args=(left, self.expression(_PREFIX)))
+                left = Syntax("**", args=(left, (yield self.expression(_PREFIX))))
                 self.depth -= 1
             else:
-                left = self.run(left, level)
+                left = yield self.run(left, level)
         return left
 
-    def run(self, first: Syntax, level: int) -> Syntax:
+    def run(self, first: Syntax, level: int) -> Step:
         """Read all the operands that operators of one level join."""
         operands, signs = [first], []
         while self.binding.get(self.kind) == level:
             signs.append(self.kind)
             self.advance()
-            operand = self.expression(level)
+            operand = yield self.expression(level)
             wrapper = {"-": "neg", "/": "inverse"}.get(signs[-1])
             operands.append(Syntax(wrapper, args=(operand,)) if wrapper else operand)
         if signs[0][0] in "<>":  # 1 < t <= 2 is two comparisons.
@@ -109,7 +131,7 @@ class _Parser:
             return Syntax("&", args=tuple(pairs))
         return Syntax({"-": "+", "/": "*"}.get(signs[0], signs[0]), args=tuple(operands))
 
-    def operand(self) -> Syntax:
+    def operand(self) -> Step:
         kind = self.kind
         if kind == "number":
             return Syntax(kind, self.advance().replace("−", "-"))
@@ -121,24 +143,24 @@ class _Parser:
         self.advance()
         self.descend()
         if name or kind == "(":
-            result = self.bracket(name)
+            result = yield self.bracket(name)
         else:
-            result = self.expression(_PREFIX)
+            result = yield self.expression(_PREFIX)
             if kind != "+":
                 result = Syntax("neg" if kind == "-" else "~", args=(result,))
         self.depth -= 1
         return result
 
-    def bracket(self, function: str) -> Syntax:
+    def bracket(self, function: str) -> Step:
         args: list[Syntax] = []
         keywords: dict[str, Syntax] = {}
         while self.kind != ")":
-            item = self.expression()
+            item = yield self.expression()
             if self.kind == "=" and function and item.kind == "name":
                 if item.text in keywords:
                     raise ModelError(f"{function} is given {item.text}= twice. Give it once.")
                 self.advance()
-                keywords[item.text] = self.expression()
+                keywords[item.text] = yield self.expression()
             elif keywords:
                 raise ModelError(
                     f"{function} has an argument without a keyword after one with a keyword. "

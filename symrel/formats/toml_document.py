@@ -35,7 +35,7 @@ class Document:
         known = (self._lines[key[:n]] for n in range(len(key), 0, -1) if key[:n] in self._lines)
         line = next(known, None)
         name = "".join(f"[{x}]" if isinstance(x, int) else f".{x}" for x in key)[1:]
-        return ", ".join(filter(None, [self.path, line and f"line {line}", name]))  # type: ignore
+        return ", ".join(filter(None, [self.path, f"line {line}" if line else "", name]))
 
     def check_keys(self, table: Mapping[str, Any], allowed: Collection[str], *key: Any) -> None:
         """Refuse a key that the table at `key` cannot hold."""

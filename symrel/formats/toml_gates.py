@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Collection
 
+from symrel import limits
 from symrel.errors import ModelError, suggestion
 from symrel.formats.expressions import TRUTH, check_keywords
-from symrel.formats.syntax import Syntax, parse
+from symrel.formats.syntax import Step, Syntax, descended, parse
 from symrel.model.graph import GateTable
 from symrel.model.parts import ORDER_KINDS, GateSpec, Kind
 from symrel.model.structure import GATE_WORDS
@@ -28,31 +29,33 @@ class GateReader:
 
     def node(self, text: str) -> str:
         """Return the name of the event or gate that an expression stands for."""
-        return text if text in self.declared else self._node(parse(text))
+        if text in self.declared:
+            return text
+        return descended(self._node(parse(text, nesting=limits.GATE_NESTING)))
 
     def gate(self, text: str) -> GateSpec:
         """Return the gate that an expression defines. A bare name is an OR of one input."""
-        tree = parse(text)
+        tree = parse(text, nesting=limits.GATE_NESTING)
         if tree.kind == "name" and tree.text in self.declared:
             return GateSpec(Kind.OR, (tree.text,))
-        return self._gate(tree)
+        return descended(self._gate(tree))
 
-    def _node(self, tree: Syntax) -> str:
+    def _node(self, tree: Syntax) -> Step:
         if tree.kind == "name" and tree.text in self.declared:
             return tree.text
-        return self.table.unnamed(self._gate(tree))
+        return self.table.unnamed((yield self._gate(tree)))
 
-    def _gate(self, tree: Syntax) -> GateSpec:
+    def _gate(self, tree: Syntax) -> Step:
         if tree.kind in ("&", "|", "^"):
-            return GateSpec(_OPERATORS[tree.kind], tuple(self._joined(tree)))
+            return GateSpec(_OPERATORS[tree.kind], tuple((yield self._joined(tree))))
         if tree.kind == "~":
-            return GateSpec(Kind.NOT, (self._node(tree.args[0]),))
+            return GateSpec(Kind.NOT, ((yield self._node(tree.args[0])),))
         if tree.kind == "◁":
             if len(tree.args) > 2:
                 raise ModelError("A ◁ B ◁ C can be read in two ways. Add brackets.")
-            return self._call(Syntax("call", "Before", tree.args))
+            tree = Syntax("call", "Before", tree.args)
         if tree.kind == "call":
-            return self._call(tree)
+            return (yield self._call(tree))
         if tree.kind == "name" and tree.text in TRUTH:
             return GateSpec(Kind.AND if TRUTH[tree.text] else Kind.OR, ())
         if tree.kind == "name":
@@ -65,20 +68,20 @@ class GateReader:
             "and put a name that starts with a digit in `backticks`."
         )
 
-    def _joined(self, tree: Syntax) -> list[str]:
+    def _joined(self, tree: Syntax) -> Step:
         """List the inputs of a run of one operator, merging brackets as the algebra does."""
         inputs: list[str] = []
         seen: set[str] = set()
         for operand in tree.args:
             if operand.kind != tree.kind:
-                new = [self._node(operand)]
-            elif not seen.isdisjoint(new := self._joined(operand)):
+                new = [(yield self._node(operand))]
+            elif not seen.isdisjoint(new := (yield self._joined(operand))):
                 new = [self.table.unnamed(GateSpec(_OPERATORS[tree.kind], tuple(new)))]
             inputs += new
             seen.update(new)
         return inputs
 
-    def _call(self, tree: Syntax) -> GateSpec:
+    def _call(self, tree: Syntax) -> Step:
         word, arguments = tree.text, tree.args
         if word not in _KINDS:
             raise _unknown_gate(word)
@@ -94,7 +97,10 @@ class GateReader:
                 )
             k, arguments = int(arguments[0].text), arguments[1:]
         strict = word == "Before" or any(_truth(value) for _, value in tree.keywords)
-        return GateSpec(kind, tuple(map(self._node, arguments)), k, strict)
+        inputs = []
+        for argument in arguments:
+            inputs.append((yield self._node(argument)))
+        return GateSpec(kind, tuple(inputs), k, strict)
 
 
 def _is_count(tree: Syntax) -> bool:

@@ -55,9 +55,10 @@ class _Reader:
     def system(self, other_top: str | None) -> System:
         data = self.data
         if "top" not in data and other_top is None:
+            stray = (k for k, v in data.items() if isinstance(v, dict) and "top" in v)
             raise ModelError(
                 'there is no top. Write a line such as top = "A & B", above the first [table].',
-                self.document.path,
+                next((self.document.place(k, "top") for k in stray), self.document.path),
             )
         top = ""
         dependencies: list[DependencySpec] = []

@@ -11,11 +11,14 @@ from typing import Any
 
 import sympy
 from sympy.core.relational import Relational
+from sympy.functions.special.bessel import BesselBase
 
 from symrel.errors import ModelError
 from symrel.numbers.exact import t
 
 _UNDECIDED = (sympy.nan, sympy.zoo, sympy.AccumBounds, sympy.Limit)
+# sympy.limit may never return from these.
+_ENDLESS = (BesselBase, sympy.hyper, sympy.meijerg)
 
 
 @lru_cache(maxsize=4096)
@@ -44,6 +47,8 @@ def _limit(smooth: sympy.Expr, end: sympy.Expr) -> sympy.Expr:
     # 1**oo is nan, but 0**0 and oo**0 are 1.
     towers = any(x.base.has(t) and x.exp.has(t) for x in smooth.atoms(sympy.Pow))
     if towers or value.has(*_UNDECIDED):
+        if any(x.has(t) for x in smooth.atoms(*_ENDLESS)):
+            return sympy.nan
         return sympy.limit(smooth, t, end, "+" if end == 0 else "-")
     return value
 

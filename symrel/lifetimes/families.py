@@ -177,14 +177,14 @@ class Lognormal(Lifetime):
         return super().__new__(cls, argument(mu, "mu"), argument(sigma, "sigma", least="positive"))
 
     def cdf(self, x: Any = t) -> sympy.Expr:
-        return sympy.erfc(-self._score(x)) / 2
+        if exact(x) == 0:
+            return sympy.S.Zero
+        return sympy.erfc((self.mu - sympy.log(exact(x))) / (self.sigma * sympy.sqrt(2))) / 2
 
     def sf(self, x: Any = t) -> sympy.Expr:
-        return sympy.erfc(self._score(x)) / 2
-
-    def _score(self, x: Any) -> sympy.Expr:
-        x = exact(x)
-        return -sympy.oo if x == 0 else (sympy.log(x) - self.mu) / (self.sigma * sympy.sqrt(2))
+        if exact(x) == 0:
+            return sympy.S.One
+        return sympy.erfc((sympy.log(exact(x)) - self.mu) / (self.sigma * sympy.sqrt(2))) / 2
 
 
 class Probability(Lifetime):

@@ -21,9 +21,10 @@ from symrel.numbers.exact import t
 from symrel.numbers.precision import working_precision
 
 _BITS = 400
-# The grid runs from 2^-_OCTAVES to 2^_OCTAVES. It is coarse where only mpmath can evaluate.
-_OCTAVES = 64
-_STEPS, _COARSE_STEPS = 12, 1
+# The grid runs from 2^-_OCTAVES to 2^_OCTAVES, in _STEPS to an octave.
+_OCTAVES, _STEPS = 64, 12
+# Where only mpmath can evaluate, it is shorter and coarser.
+_SLOW_BITS, _SLOW_OCTAVES = 64, 20
 # A step this high across a breakpoint, narrowed down by this many halvings, is a jump.
 _JUMP = 1e-20
 _HALVINGS = 340
@@ -51,7 +52,7 @@ def sign(number: sympy.Expr) -> int | None:
 def check_cdf_start(cdf: sympy.Expr) -> None:
     """Refuse an expression that is a CDF on no interval from 0."""
     fault = _first_fault(cdf)
-    if fault and fault.time < 2.0 ** (2 - _OCTAVES):
+    if fault and fault.time <= _times(cdf)[1]:
         raise _no_cdf(cdf, fault.complaint.partition(" at t")[0] + " from the start")
 
 
@@ -86,14 +87,15 @@ def _text(ball: arb) -> str:
 @lru_cache(maxsize=1024)
 def _times(cdf: sympy.Expr) -> list[arb]:
     """List the times to look at: the grid, and both sides of each breakpoint."""
-    steps = _STEPS if is_rigorous(cdf) else _COARSE_STEPS
-    grid = [arb(2.0 ** (k / steps)) for k in range(-_OCTAVES * steps, _OCTAVES * steps + 1)]
-    return sorted(grid + [x for pair in _breakpoints(cdf, grid) for x in pair])
+    octaves, steps = (_OCTAVES, _STEPS) if is_rigorous(cdf) else (_SLOW_OCTAVES, 1)
+    grid = [arb(2.0 ** (k / steps)) for k in range(-octaves * steps, octaves * steps + 1)]
+    with working_precision(_BITS):
+        return sorted(grid + [x for pair in _breakpoints(cdf, grid) for x in pair])
 
 
 @lru_cache(maxsize=1024)
 def _first_fault(cdf: sympy.Expr) -> _Fault | None:
-    with working_precision(_BITS):
+    with working_precision(_BITS if is_rigorous(cdf) else _SLOW_BITS):
         function = compiled(cdf, [t])
         highest = None
         for time in _times(cdf):

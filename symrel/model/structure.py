@@ -226,7 +226,7 @@ def _check_dormancy(system: System, order: tuple[str, ...]) -> None:
                 "dormancy. Give it one, such as dormancy = 0.5, or use ColdSpare or HotSpare.",
                 system.place(name),
             )
-        if event.exclusive and len(modes(event)) > 1 and event.dormancy not in (0, 1):
+        if event.exclusive and len(modes(event)) > 1:
             raise ModelError(
                 f"event {name!r} has exclusive modes, so it has no hazard of each to scale as a "
                 f"warm spare under {describe(system, gate)}. Make the modes independent, or use "

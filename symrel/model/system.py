@@ -196,7 +196,8 @@ class System:
         rescaled = {k: v for k, v in given.items() if k in {x.name for x in v.free_symbols}}
         given = numbers.resolved({k: v for k, v in given.items() if k not in rescaled}) | rescaled
         system = self._with_values(given)
-        defaults = {k: put(v, given) for k, v in self.parameters.items() if k not in given}
+        left = (k for k in self.parameters if k not in given or k in rescaled)
+        defaults = {k: put(self.parameters[k], given) for k in left}
         system._set(parameters=defaults)
         return system
 
@@ -259,11 +260,13 @@ class System:
         )
 
     def _with_values(self, values: Mapping[str, sympy.Expr]) -> System:
-        """Copy the system with values put in. The structure needs no second check."""
+        """Copy the system with values put in."""
         system = object.__new__(type(self))
         vars(system).update(vars(self))
         system._set(**self._records(cache(lambda x: put(x, values)), values))
         system._find_symbols()
+        if any(value.has(t) for value in values.values()):  # An event may have lost its time.
+            structure.checked_order(system)
         mission.check_start(system)
         return system
 
@@ -294,8 +297,9 @@ class System:
 
     def _occurrences(self) -> Iterator[tuple[str, sympy.Symbol]]:
         symbols_in = cache(numbers.symbols_in)
-        links = ((f"dependency {n}", x) for n, x in enumerate(self.dependencies, 1))
-        for key, record in (*self.events.items(), *links):
+        records: list[tuple[str, EventSpec | DependencySpec]] = list(self.events.items())
+        records += ((f"dependency {n}", x) for n, x in enumerate(self.dependencies, 1))
+        for key, record in records:
             for part in numbers.quantities(record):
                 yield from ((key, symbol) for symbol in symbols_in(part))
 
