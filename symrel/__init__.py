@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 # Names load on first use, so that the command line starts without sympy.
 _EXPORTS = {
-    "analysis.formulas": "closed_form",
+    "analysis.formulas": "closed_form series",
+    "analysis.integrals": "sequence_integral",
     "closed": "ClosedForm",
     "analysis.importances": "Importance importance",
     "analysis.measures": "density hazard_rate mttf sensitivity time_to",
@@ -30,7 +31,9 @@ _EXPORTS = {
         "ConditionalFaultTree DisjointProducts conditional_fault_tree disjoint_products"
     ),
     "qualitative.structure": "structure_function",
+    "analysis.sweeps": "sweep",
     "shortcuts": "without",
+    "verification": "assert_reliability assert_unreliability check_formula verify",
     "simulation": "Estimate simulate",
 }
 _HOME = {name: module for module, names in _EXPORTS.items() for name in names.split()}

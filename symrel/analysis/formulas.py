@@ -11,12 +11,14 @@ from typing import Any
 import sympy
 
 from symrel.closed import ClosedForm, solve
+from symrel.closed.series import first_term, power_series
 from symrel.decomposition import decompose
-from symrel.errors import LimitError
+from symrel.errors import LimitError, ModelError
 from symrel.lifetimes import Erlang, Gamma, Lifetime, Weibull
 from symrel.lifetimes.base import shown
 from symrel.model.structure import modes
 from symrel.model.system import System, as_system
+from symrel.numbers.exact import exact
 
 
 def closed_form(
@@ -40,16 +42,41 @@ def closed_form(
     """
     system = _given(model, values, defaults)
     shapes = _default_shapes(system)
-    form = None
+    form = _solved(system.substitute(shapes))
     if shapes:
+        settings = ", ".join(f"{name} = {shown(value)}" for name, value in shapes.items())
+        form = replace(form, notes=(f"Shapes take their defaults: {settings}.", *form.notes))
         with suppress(LimitError):
-            form = _solved(system)
-    if form is None or not form.is_closed:
-        form = _solved(system.substitute(shapes))
-        if shapes:
-            settings = ", ".join(f"{name} = {shown(value)}" for name, value in shapes.items())
-            form = replace(form, notes=(f"Shapes take their defaults: {settings}.", *form.notes))
+            if form.is_closed and (general := _solved(system)).is_closed:
+                form = general
     return replace(form, _derive=partial(_with_values, system))
+
+
+def series(
+    model: Any,
+    order: Any = None,
+    *,
+    values: Mapping[Any, Any] | None = None,
+    defaults: bool = False,
+) -> sympy.Expr:
+    """Return the exact series of U(t) about t = 0, with the terms below t^order.
+
+    Without an order, return the first term alone, which is the rare-event approximation. Shapes
+    must be rational, and take their defaults. Other parameters are treated as in `closed_form`.
+
+    >>> from symrel import ColdSpare, Event, Weibull
+    >>> life = Weibull(shape=2, rate=sympy.Symbol("r"))
+    >>> pair = ColdSpare(Event("A", life), Event("B", life))
+    >>> series(pair)
+    r**4*t**4/6
+    >>> series(pair, 8)
+    r**4*t**4/6 - r**6*t**6/15 + O(t**8)
+    """
+    if order is not None and not ((order := exact(order, "the order")).is_Rational and order > 0):
+        raise ModelError(f"the order is {order}. Give a number above 0, such as 4 or 7/2.")
+    system = _given(model, values, defaults)
+    node = decompose(system.substitute(_default_shapes(system))).failed
+    return first_term(node) if order is None else power_series(node, order)
 
 
 def _with_values(system: System, values: Mapping[str, sympy.Expr]) -> ClosedForm:

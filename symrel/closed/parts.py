@@ -6,7 +6,7 @@ which keep one.
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 
@@ -97,6 +97,20 @@ def at(expression: sympy.Expr, times: Mapping[Variable, sympy.Expr]) -> sympy.Ex
     return result
 
 
+def product(factors: Sequence[sympy.Expr]) -> sympy.Expr:
+    """Multiply, with all exponentials joined into one."""
+    flat = [x for factor in factors for x in sympy.Mul.make_args(factor)]
+    exponents = [x.exp for x in flat if isinstance(x, sympy.exp)]
+    if len(exponents) < 2:
+        return sympy.Mul(*flat)
+    rates: dict[sympy.Expr, list[sympy.Expr]] = {}
+    for term in (term for exponent in exponents for term in sympy.Add.make_args(exponent)):
+        rate, clock = (-term).as_independent(*variables(term), as_Add=False)
+        rates.setdefault(clock, []).append(rate)
+    exponent = sympy.Add(*(sympy.Mul(-1, sympy.Add(*r), clock) for clock, r in rates.items()))
+    return sympy.Mul(sympy.exp(exponent), *(x for x in flat if not isinstance(x, sympy.exp)))
+
+
 @dataclass(frozen=True)
 class Definition:
     """What a Part stands for. `height` counts nested integrals, and `length` is its full size."""
@@ -125,6 +139,8 @@ class Parts:
             if factor.is_Rational and exponent.is_Rational and not value.is_Rational:
                 held = sympy.Pow(factor, exponent, evaluate=False)
                 value = self.radicals.setdefault(held, sympy.Dummy(positive=True))
+            elif not exponent.is_Integer and not value.is_number:
+                value = self.name(value)
             factors.append(value)
         return sympy.Mul(*factors)
 
@@ -187,6 +203,13 @@ class Parts:
         self, body: sympy.Expr, variable: Variable, lower: sympy.Expr, upper: sympy.Expr
     ) -> sympy.Expr:
         """Return an unsolved integral, with its constant factors in front."""
-        constant, varying = self.factored(body, variable).as_independent(variable, as_Add=False)
+        factors: list[sympy.Expr] = []
+        for factor in sympy.Mul.make_args(self.factored(body, variable)):
+            if isinstance(factor, sympy.exp):
+                factors += map(sympy.exp, factor.exp.as_independent(variable, as_Add=True))
+            else:
+                factors.append(factor)
+        constant = product([factor for factor in factors if not factor.has(variable)])
+        varying = product([factor for factor in factors if factor.has(variable)])
         inner = bound(self.height(varying) + 1)
         return constant * sympy.Integral(varying.xreplace({variable: inner}), (inner, lower, upper))

@@ -44,8 +44,8 @@ def check_size(nodes: int) -> None:
 
 def plain(root: Node) -> Node:
     """Return the node without Either, Diagram, or an Apply that puts 0 for a variable."""
-    rows = sum(len(x.table.variable) for x in walk([root], needed) if isinstance(x, Diagram))
-    check_size(2 * rows)
+    nodes = walk([root], needed)
+    check_size(sum(3 * len(x.table.variable) if isinstance(x, Diagram) else 1 for x in nodes))
     instead: dict[Node, tuple[Node, ...]] = {}
 
     def below(node: Node) -> tuple[Node, ...]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Collection, Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import sympy
@@ -38,11 +39,10 @@ def solve(node: Node | Formula, *, taken: Collection[str] = ()) -> ClosedForm:
     provided
       a != b
     """
+    root = _prepared(node.failed if isinstance(node, Formula) else node)
     if isinstance(node, Formula):
-        forms = [node.failed, build.subtract(build.ONE, node.working)]
-    else:
-        forms = [node]
-    root = min((_prepared(form) for form in forms), key=_weight)
+        with suppress(LimitError):
+            root = min(root, _prepared(build.subtract(build.ONE, node.working)), key=_weight)
     form = _Solver(root, taken).write(root)
     return form if form.is_closed else replace(form, notes=(_NO_CLOSED_FORM, *form.notes))
 

@@ -1,6 +1,7 @@
 """A table of integrals in erf and incomplete gamma functions, for unlike Weibull and gamma laws.
 
-An integrand is multiplied out into terms c·x^a·exp(−Σ c_k·x^k), each with at most one such function.
+An integrand is multiplied out into terms c·x^a·exp(−Σ c_k·x^k), each with at most one of
+those functions.
 """
 
 from __future__ import annotations
@@ -9,6 +10,7 @@ from collections.abc import Iterable
 
 import sympy
 
+from symrel.closed.factoring import expanded, factored
 from symrel.closed.parts import Part, Parts, Variable, at, is_positive, size, variables
 
 # The coefficient of each product factor·exp(exponent), by (factor, exponent).
@@ -17,7 +19,7 @@ Terms = dict[tuple[sympy.Expr, sympy.Expr], sympy.Expr]
 _ZERO, _ONE = sympy.S.Zero, sympy.S.One
 _SPECIAL = (sympy.erf, sympy.erfc, sympy.erfi, sympy.lowergamma)
 # Past these the result would be of less use than the integral.
-_TERMS, _DEPTH, _FACTORED = 150, 60, 80
+_TERMS, _DEPTH = 150, 60
 
 
 class _NotInTable(Exception):
@@ -62,7 +64,11 @@ class _Table:
         if not body.has(self.x):
             # Named, a probability stays in one piece when coefficients are factored.
             whole = body.is_Add and not body.is_polynomial(*variables(body))
-            return {(_ONE, _ZERO): self.parts.name(body) if whole else body}
+            return {
+                (_ONE, _ZERO): self.parts.name(body)
+                if whole
+                else self.parts.opened(body, longest=3)
+            }
         if isinstance(body, Part):
             return self.terms(self.parts.body(body), depth)
         if body.is_Add:
@@ -72,7 +78,7 @@ class _Table:
         if body.is_Pow and body.exp.is_Integer and 1 < body.exp < _TERMS and body.base != self.x:
             return self._product([self.terms(body.base, depth)] * int(body.exp))
         if isinstance(body, sympy.exp):
-            constant, varying = _expanded(self.parts.opened(body.exp)).as_independent(
+            constant, varying = expanded(self.parts.opened(body.exp)).as_independent(
                 self.x, as_Add=True
             )
             return {(_ONE, varying): sympy.exp(constant)}
@@ -155,23 +161,6 @@ class _Table:
         return self.definite(moved, *(sympy.expand(at(base, {x: end})) for end in (lower, upper)))
 
 
-def _expanded(expression: sympy.Expr) -> sympy.Expr:
-    """Multiply out sums and whole powers, and leave the inside of all else."""
-    if expression.is_Add:
-        return sympy.Add(*map(_expanded, expression.args))
-    if expression.is_Mul:
-        factors = list(map(_expanded, expression.args))
-    elif expression.is_Pow and expression.exp.is_Integer and 1 < expression.exp < 10:
-        factors = [_expanded(expression.base)] * int(expression.exp)
-    else:
-        return expression
-    total = _ONE
-    for factor in factors:
-        pairs = (a * b for a in sympy.Add.make_args(total) for b in sympy.Add.make_args(factor))
-        total = sympy.Add(*pairs)
-    return total
-
-
 def _at(terms: list[sympy.Expr], x: Variable, time: sympy.Expr) -> list[sympy.Expr]:
     return [at(term, {x: time}) for term in terms]
 
@@ -191,7 +180,7 @@ def _primitive(factor: sympy.Expr, exponent: sympy.Expr, x: Variable) -> list[sy
     for term in sympy.Add.make_args(exponent):
         c, k = _power(term, x)
         rates[k] = rates.get(k, _ZERO) - c
-    rates = {k: c for k, total in rates.items() if (c := _factored(total)) != 0}
+    rates = {k: c for k, total in rates.items() if (c := factored(total)) != 0}
     constant, a = _power(factor, x)
     if not all(map(is_positive, (a + 1, *rates))):
         raise _NotInTable
@@ -214,7 +203,7 @@ def _gamma(s: sympy.Expr, rate: sympy.Expr, x: Variable, k: sympy.Expr) -> list[
         weights = (sympy.ff(s - 1, j) / rate ** (j + 1) for j in range(s))
         return [-w * u ** (s - 1 - j) * sympy.exp(-rate * u) for j, w in enumerate(weights)]
     if is_positive(rate):
-        return list(sympy.Add.make_args(sympy.lowergamma(s, rate * u) / rate**s))
+        return list(sympy.Add.make_args(expanded(sympy.lowergamma(s, rate * u) / rate**s)))
     # Kummer's function is the same, and is real for a rate of either sign or 0.
     return [x ** (k * s) / s * sympy.hyper([s], [s + 1], -rate * u)]
 
@@ -239,28 +228,13 @@ def _gaussian(n: int, a: sympy.Expr, b: sympy.Expr, u: sympy.Expr) -> list[sympy
     before, now = (_ZERO, _ZERO), (_ONE, _ZERO)
     for m in range(n):
         weights = [(m * p - b * q) / (2 * a) for p, q in zip(before, now, strict=True)]
-        before, now = now, (_factored(weights[0]), _factored(weights[1] - u**m / (2 * a)))
+        before, now = now, (factored(weights[0]), factored(weights[1] - u**m / (2 * a)))
     return [weight * base for weight, base in zip(now, bases, strict=True)]
 
 
 def _root(positive: sympy.Expr) -> sympy.Expr:
     factors = (factor.as_base_exp() for factor in sympy.Mul.make_args(positive))
     return sympy.Mul(*(base ** (k / 2) for base, k in factors))
-
-
-def _factored(expression: sympy.Expr) -> sympy.Expr:
-    """Factor a short rational function. All that is not rational in it counts as a symbol."""
-    if expression.is_Atom or size(expression) > _FACTORED:
-        return expression
-    hidden: dict[sympy.Expr, sympy.Dummy] = {}
-
-    def hide(piece: sympy.Expr) -> sympy.Expr:
-        if piece.is_Add or piece.is_Mul or (piece.is_Pow and piece.exp.is_Integer):
-            return piece.func(*map(hide, piece.args))
-        return piece if piece.is_Atom else hidden.setdefault(piece, sympy.Dummy())
-
-    factored = sympy.factor(hide(expression))
-    return factored.xreplace({symbol: piece for piece, symbol in hidden.items()})
 
 
 def _collected(terms: list[sympy.Expr], parts: Parts) -> sympy.Expr:
@@ -272,18 +246,18 @@ def _collected(terms: list[sympy.Expr], parts: Parts) -> sympy.Expr:
             if isinstance(factor, sympy.exp):
                 exponent += factor.exp
             elif isinstance(factor, sympy.erf | sympy.erfi):
-                sign, function = factor.func(_factored(factor.args[0])).as_coeff_Mul()
+                sign, function = factor.func(factored(factor.args[0])).as_coeff_Mul()
                 coefficient.append(sign)
                 functions.append(function)
             elif isinstance(factor, sympy.erfc):
-                functions.append(sympy.erfc(_factored(factor.args[0]), evaluate=False))
+                functions.append(sympy.erfc(factored(factor.args[0]), evaluate=False))
             else:
                 (functions if factor.is_Function else coefficient).append(factor)
         key = sympy.exp(_tidy_exponent(exponent)), sympy.Mul(*functions)
         alike.setdefault(key, []).append(sympy.Mul(*coefficient))
     shared: dict[sympy.Expr, list[sympy.Expr]] = {}
     for (decay, function), coefficients in alike.items():
-        total = _with_named_sums(_factored(sympy.Add(*coefficients)), parts)
+        total = _with_named_sums(factored(sympy.Add(*coefficients)), parts)
         sign = -1 if total.could_extract_minus_sign() else 1
         shared.setdefault(sign * total * decay, []).append(sign * function)
     sums = ((front, sympy.Add(*functions)) for front, functions in shared.items())
@@ -294,10 +268,10 @@ def _collected(terms: list[sympy.Expr], parts: Parts) -> sympy.Expr:
 
 def _tidy_exponent(exponent: sympy.Expr) -> sympy.Expr:
     rates: dict[sympy.Expr, sympy.Expr] = {}
-    for term in sympy.Add.make_args(_expanded(exponent)):
+    for term in sympy.Add.make_args(expanded(exponent)):
         rate, clock = term.as_independent(*variables(term), as_Add=False)
         rates[clock] = rates.get(clock, _ZERO) + rate
-    return sympy.Add(*(_factored(rate) * clock for clock, rate in rates.items()))
+    return sympy.Add(*(factored(rate) * clock for clock, rate in rates.items()))
 
 
 def _with_named_sums(coefficient: sympy.Expr, parts: Parts) -> sympy.Expr:

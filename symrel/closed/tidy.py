@@ -75,11 +75,13 @@ class Tidy:
         held = [self._sums[i] ** k for i, k in ratio.held]
         longest = max(factors, key=lambda factor: len(factor[0]), default=None)
         if longest and longest[1] == 1 and len(longest[0]) >= _UNWIELDY:
-            split = self._split(Ratio(longest[0], ratio.below))
+            split = self._split(Ratio(longest[0] * number, ratio.below))
             if split is not None:
                 factors.remove(longest)
-                total = self.parts.name(sympy.Add(*map(self._ratio, split)))
-                return sympy.Mul(self._product(number, factors), total, *held)
+                total = sympy.Add(*map(self._ratio, split))
+                sign = -1 if total.could_extract_minus_sign() else 1
+                front = self._product(fmpq(sign), factors)
+                return sympy.Mul(front, self.parts.name(sign * total), *held)
         for i, k in ratio.below:
             content, form = _primitive(forms[i])
             number /= content**k

@@ -10,7 +10,7 @@ import sympy
 from symrel import progress
 from symrel.closed import naming, printing
 from symrel.closed.form import ClosedForm
-from symrel.closed.parts import Parts, Variable, at, moment, variables
+from symrel.closed.parts import Parts, Variable, at, moment, product
 from symrel.closed.rewriting import check_size
 from symrel.formula.nodes import (
     Apply,
@@ -32,20 +32,6 @@ from symrel.lifetimes import Lifetime, Probability, Weibull
 _WORTH_A_NAME = 6
 
 
-def product(factors: Sequence[sympy.Expr]) -> sympy.Expr:
-    """Multiply, with all exponentials joined into one."""
-    flat = [x for factor in factors for x in sympy.Mul.make_args(factor)]
-    exponents = [x.exp for x in flat if isinstance(x, sympy.exp)]
-    if len(exponents) < 2:
-        return sympy.Mul(*flat)
-    rates: dict[sympy.Expr, list[sympy.Expr]] = {}
-    for term in (term for exponent in exponents for term in sympy.Add.make_args(exponent)):
-        rate, clock = (-term).as_independent(*variables(term), as_Add=False)
-        rates.setdefault(clock, []).append(rate)
-    exponent = sympy.Add(*(sympy.Mul(-1, sympy.Add(*r), clock) for clock, r in rates.items()))
-    return sympy.Mul(sympy.exp(exponent), *(x for x in flat if not isinstance(x, sympy.exp)))
-
-
 class Writer:
     """Writes the nodes that `rewriting.plain` leaves. Subclasses solve what they can."""
 
@@ -65,8 +51,12 @@ class Writer:
             if i % 1000 == 0:
                 progress.report(f"writing the formula: {i:,} of {len(order):,} parts")
             value = self.node(node, [written[x] for x in self.below(node)])
-            simple = isinstance(node, Leaf) or node is root
-            written[node] = value if simple else self.parts.name(value, least=_WORTH_A_NAME)
+            if isinstance(node, Leaf):
+                # Bare exponentials stay as they are, so that products can join them.
+                value = self.parts.name(value, least=3) if value.is_Add else value
+            elif node is not root:
+                value = self.parts.name(value, least=_WORTH_A_NAME)
+            written[node] = value
         return naming.finish(written[root], self.parts, taken=self.taken, notes=self.notes)
 
     def below(self, node: Node) -> Sequence[Node]:
