@@ -11,16 +11,17 @@ from typing import Any, TypeVar
 
 import sympy
 
+from symrel.algebra.names import quoted
 from symrel.errors import ModelError, ModelWarning, suggestion
 from symrel.formats.expressions import check_keywords, parse_number
-from symrel.algebra.names import quoted
 from symrel.formats.syntax import Syntax, parse
 from symrel.formats.toml_document import FORMAT, Document
+from symrel.formats.toml_writer import toml_key, toml_number, toml_string
 from symrel.model.graph import inputs_first
-from symrel.model.places import listing, located
 from symrel.multistate.parts import BlockSpec, ComponentSpec, checked_block, checked_component
 from symrel.multistate.system import MultiStateSystem
 from symrel.numbers.exact import exact
+from symrel.places import listing, located
 
 T = TypeVar("T")
 
@@ -167,3 +168,71 @@ def _warn_of_unused(system: MultiStateSystem) -> None:
     if unused := [name for name in system.components if name not in used]:
         message = f"the top does not hold {listing(unused)}, which therefore cannot affect it."
         warnings.warn(f"{system.place(unused[0])}: {message}", ModelWarning, stacklevel=2)
+
+
+def to_text(system: MultiStateSystem) -> str:
+    """Write a system as a model file.
+
+    >>> from symrel import Component, Share
+    >>> A = Component("A", {7.5: 0.9}, uncovered=0.1)
+    >>> print(to_text(MultiStateSystem(Share(A, A), performance="time")), end="")
+    format = 1
+    performance = "time"
+    top = "Share(A, A)"
+    <BLANKLINE>
+    [components.A]
+    uncovered = 0.1
+    states = [[7.5, 0.9]]
+    """
+    top, gates = _expressions(system)
+    head = [f"format = {FORMAT}"]
+    head += [f"title = {toml_string(system.title)}"] if system.title else []
+    head += [f'performance = "{system.performance}"', f"top = {toml_string(top)}"]
+    sections = [head]
+    for title, entries in (
+        ("parameters", {name: _number(x) for name, x in system.parameters.items()}),
+        ("gates", {name: toml_string(text) for name, text in gates.items()}),
+    ):
+        if entries:
+            sections.append([f"[{title}]", *(f"{toml_key(k)} = {x}" for k, x in entries.items())])
+    for name, component in system.components.items():
+        with located("", f"component {name!r}"):
+            sections.append([f"[components.{toml_key(name)}]", *_component_lines(component)])
+    return "\n\n".join(map("\n".join, sections)) + "\n"
+
+
+def _number(number: sympy.Expr) -> str:
+    return "inf" if number is sympy.oo else toml_number(number)
+
+
+def _component_lines(component: ComponentSpec) -> list[str]:
+    states = ", ".join(f"[{_number(level)}, {_number(p)}]" for level, p in component.states)
+    uncovered = [f"uncovered = {_number(component.uncovered)}"] if component.uncovered != 0 else []
+    return [*uncovered, f"states = [{states}]"]
+
+
+def _expressions(system: MultiStateSystem) -> tuple[str, dict[str, str]]:
+    """Return the top's text and the gates. An unnamed one is written in place if that is short."""
+    blocks = system.blocks
+    roots = [system.top, *(name for name, block in blocks.items() if block.named)]
+    order = inputs_first(roots, lambda name: blocks[name].inputs if name in blocks else ())
+    uses = Counter(x for name in order if name in blocks for x in blocks[name].inputs)
+    fresh = (x for n in count(1) if (x := f"part_{n}") not in blocks and x not in system.components)
+    gates: dict[str, str] = {}
+    written: dict[str, tuple[str, int]] = {}
+    for name in order:
+        if (block := blocks.get(name)) is None:
+            written[name] = quoted(name), 0
+            continue
+        if block.kind not in _KINDS:
+            raise ModelError(
+                f"a file cannot hold the function of {system.describe(name)}. "
+                "Keep this model in Python."
+            )
+        texts, depths = zip(*(written[x] for x in block.inputs), strict=True)
+        text = f"{block.kind}({f'{block.k}, ' if block.k else ''}{', '.join(texts)})"
+        written[name] = text, 1 + max(depths)
+        if block.named or max(depths) >= _MOST_BRACKETS or (uses[name] > 1 and len(text) > 60):
+            label = name if block.named else next(fresh)
+            gates[label], written[name] = text, (quoted(label), 0)
+    return written[system.top][0], gates

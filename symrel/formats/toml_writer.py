@@ -45,45 +45,45 @@ def to_text(system: System) -> str:
     return _Writer(system, inline=False).text()
 
 
-def _string(text: str) -> str:
+def toml_string(text: str) -> str:
     return json.dumps(text, ensure_ascii=False).replace("\x7f", r"\u007f")
 
 
-def _key(name: str) -> str:
-    return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else _string(name)
+def toml_key(name: str) -> str:
+    return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else toml_string(name)
 
 
 def _list(items: Iterable[str]) -> str:
-    return f"[{', '.join(map(_string, items))}]"
+    return f"[{', '.join(map(toml_string, items))}]"
 
 
-def _number(number: sympy.Expr) -> str:
-    return decimal_text(number) or _string(number_text(number))
+def toml_number(number: sympy.Expr) -> str:
+    return decimal_text(number) or toml_string(number_text(number))
 
 
 def _event(event: EventSpec) -> str:
-    life = _string(lifetime_text(event.life))
+    life = toml_string(lifetime_text(event.life))
     fields = list(_event_fields(event))
     return f"{{ life = {life}, {', '.join(fields)} }}" if fields else life
 
 
 def _event_fields(event: EventSpec) -> Iterator[str]:
     if event.dormancy is not None:
-        yield f"dormancy = {_number(event.dormancy)}"
+        yield f"dormancy = {toml_number(event.dormancy)}"
     if event.global_life is not None:
-        yield f"global = {_string(lifetime_text(event.global_life))}"
+        yield f"global = {toml_string(lifetime_text(event.global_life))}"
     if event.selective:
         modes = (
-            f"{{ life = {_string(lifetime_text(x.life))}, affects = {_list(x.affects)} }}"
+            f"{{ life = {toml_string(lifetime_text(x.life))}, affects = {_list(x.affects)} }}"
             for x in event.selective
         )
         yield f"selective = [{', '.join(modes)}]"
     if event.exclusive:
         yield "exclusive = true"
     if event.coverage is not None:
-        yield f"coverage = {_number(event.coverage)}"
+        yield f"coverage = {toml_number(event.coverage)}"
     if event.restoration != 0:
-        yield f"restoration = {_number(event.restoration)}"
+        yield f"restoration = {toml_number(event.restoration)}"
 
 
 class _Writer:
@@ -144,8 +144,11 @@ class _Writer:
 
     def text(self) -> str:
         system = self.system
-        head = [f"format = {FORMAT}", *[f"title = {_string(system.title)}"] * bool(system.title)]
-        blocks = [[*head, f"top = {_string(self.node(system.top))}"]]
+        head = [
+            f"format = {FORMAT}",
+            *[f"title = {toml_string(system.title)}"] * bool(system.title),
+        ]
+        blocks = [[*head, f"top = {toml_string(self.node(system.top))}"]]
         tables = {"parameters": self.parameters(), "gates": self.gates(), "events": self.events()}
         blocks += [[f"[{key}]", *lines] for key, rows in tables.items() if (lines := list(rows))]
         for index, dependency in enumerate(system.dependencies):
@@ -160,30 +163,30 @@ class _Writer:
     def parameters(self) -> Iterator[str]:
         for name, value in self.system.parameters.items():
             with located("", f"parameter {name!r}"):
-                text = _number(value)
-            yield f"{_key(name)} = {text}"
+                text = toml_number(value)
+            yield f"{toml_key(name)} = {text}"
 
     def gates(self) -> Iterator[str]:
         for name, gate in self.system.gates.items():
             if name not in self.inlined:
-                text = _string(self.definitions[name])
+                text = toml_string(self.definitions[name])
                 entry = text if gate.named else f"{{ expression = {text}, named = false }}"
-                yield f"{_key(name)} = {entry}"
+                yield f"{toml_key(name)} = {entry}"
 
     def events(self) -> Iterator[str]:
         for name, event in self.system.events.items():
             with located("", f"event {name!r}"):
                 text = _event(event)
-            yield f"{_key(name)} = {text}"
+            yield f"{toml_key(name)} = {text}"
 
     def dependency(self, dependency: DependencySpec) -> Iterator[str]:
-        yield f"trigger = {_string(self.node(dependency.trigger))}"
+        yield f"trigger = {toml_string(self.node(dependency.trigger))}"
         yield f"targets = {_list(dependency.targets)}"
         if dependency.probability != 1:
-            yield f"probability = {_number(dependency.probability)}"
+            yield f"probability = {toml_number(dependency.probability)}"
         if isinstance(dependency.delay, Fixed):
-            yield f"delay = {_number(dependency.delay.time)}"
+            yield f"delay = {toml_number(dependency.delay.time)}"
         elif dependency.delay is not None:
-            yield f"delay = {_string(lifetime_text(dependency.delay))}"
+            yield f"delay = {toml_string(lifetime_text(dependency.delay))}"
         if dependency.shared_coin:
             yield "shared_coin = true"

@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Any
 import sympy
 
 from symrel.errors import ModelError, suggestion
-from symrel.numbers.arithmetic import put
-from symrel.places import listing, located
 from symrel.model.values import by_name, resolved, symbols_in
 from symrel.multistate import levels
 from symrel.multistate.display import decimal_text
 from symrel.multistate.parts import ComponentSpec, checked_level
+from symrel.numbers.arithmetic import put
 from symrel.numbers.exact import exact, t
+from symrel.places import listing, located
 
 if TYPE_CHECKING:
     from symrel.multistate.system import MultiStateSystem, Values

@@ -11,7 +11,7 @@ import sympy
 from flint import arb, fmpq
 
 from symrel.errors import PrecisionError
-from symrel.multistate import levels
+from symrel.multistate import binding, levels
 from symrel.multistate.levels import INFINITY, Level
 from symrel.multistate.solver import solve
 from symrel.multistate.terms import by_level
@@ -47,9 +47,13 @@ class Solution:
             return [(level, sympy.S.One) for level in self.terms]
         return [(level, self._ratio(w, self.whole)) for level, w in by_level(self.terms)]
 
-    def reliability(self, demand: Level, *, met: bool = True) -> Any:
-        """Eq. 9 of Li and Qin (2021), or without `met` its complement."""
-        chosen = self._chosen(demand, met)
+    def reliability(self, demand: Level) -> Any:
+        """Eq. 9 of Li and Qin (2021)."""
+        chosen = self._chosen(demand, True)
+        return self._probability(self.weights.total(chosen.values()), len(chosen))
+
+    def unreliability(self, demand: Level) -> Any:
+        chosen = self._chosen(demand, False)
         return self._probability(self.weights.total(chosen.values()), len(chosen))
 
     def curve(self) -> list[tuple[Level, Any]]:
@@ -146,6 +150,14 @@ def measured(systems: Sequence[MultiStateSystem], ask: Ask, digits: int) -> list
     )
 
 
+def at_demands(
+    system: MultiStateSystem, quantity: str, demands: list[Any], digits: int
+) -> list[Any]:
+    """Return the measure of this name at each demand, from one solution."""
+    wanted = [binding.demand(x) for x in demands]
+    return measured([system], lambda x: list(map(getattr(x[0], quantity), wanted)), digits)
+
+
 @contextmanager
 def _balls(digits: int) -> Iterator[Balls]:
     with working_precision(bits_for(digits) + 32):
@@ -162,9 +174,9 @@ def _amount(measure: Any) -> Any:
 
 def _settled(measure: Any, digits: int) -> Any:
     """Take a change that stays within the rounding errors of 0 for 0, as an estimate."""
-    if isinstance(measure, Change) and isinstance(ball := measure.amount, arb):
-        if ball.contains(0) and abs(ball) < arb(10) ** (-digits - 40):
-            return Value.from_ball(arb(0), digits, "estimated", METHOD)
+    ball = measure.amount if isinstance(measure, Change) else None
+    if isinstance(ball, arb) and ball.contains(0) and abs(ball) < arb(10) ** (-digits - 40):
+        return Value.from_ball(arb(0), digits, "estimated", METHOD)
     return measure
 
 

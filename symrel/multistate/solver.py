@@ -8,13 +8,13 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from symrel.model.graph import inputs_first
-from symrel.places import located
 from symrel.multistate import levels
 from symrel.multistate.joint import Variable, derived
 from symrel.multistate.parts import ComponentSpec
 from symrel.multistate.rules import Rule, rule_for, same
 from symrel.multistate.terms import Terms, combined, mapped, merged
 from symrel.multistate.weights import Weights
+from symrel.places import located
 
 if TYPE_CHECKING:
     from symrel.multistate.system import MultiStateSystem

@@ -9,9 +9,9 @@ from itertools import count
 from typing import Any
 
 from symrel.errors import ModelError
-from symrel.places import located
 from symrel.multistate.display import outline_latex, outline_text
 from symrel.multistate.parts import BlockSpec, ComponentSpec, checked_block, checked_component
+from symrel.places import located
 
 
 class Structure:

@@ -10,16 +10,16 @@ import sympy
 
 from symrel.errors import ModelError, suggestion
 from symrel.model.graph import Cycle, inputs_first
-from symrel.places import listing, located
 from symrel.multistate import binding, levels
 from symrel.multistate.display import outline_latex, outline_text
-from symrel.multistate.measures import exact_solution, measured
+from symrel.multistate.measures import at_demands, exact_solution, measured
 from symrel.multistate.parts import PERFORMANCES, BlockSpec, ComponentSpec
 from symrel.multistate.structures import Structure, flattened
 from symrel.multistate.study import GroupStudy, group_study
 from symrel.multistate.ufunction import UFunction, z
 from symrel.numbers.exact import t
 from symrel.numbers.precision import DEFAULT_DIGITS, checked_digits
+from symrel.places import listing
 
 Values = Mapping[Any, Any] | None
 
@@ -202,9 +202,7 @@ class MultiStateSystem:
         defaults: bool = True,
     ) -> Any:
         """Return R = Σ q_j over the times up to the demand, or the capacities from it up."""
-        return self.curve([demand], values=values, time=time, digits=digits, defaults=defaults)[0][
-            1
-        ]
+        return self._at("reliability", demand, values, time, digits, defaults)
 
     def unreliability(
         self,
@@ -216,9 +214,7 @@ class MultiStateSystem:
         defaults: bool = True,
     ) -> Any:
         """Return 1 − R(demand), with all its digits also where R is near 1."""
-        system, level = binding.prepared(self, values, time, defaults), binding.demand(demand)
-        count = checked_digits(digits)
-        return measured([system], lambda x: [x[0].reliability(level, met=False)], count)[0]
+        return self._at("unreliability", demand, values, time, digits, defaults)
 
     def expected_performance(
         self,
@@ -230,9 +226,7 @@ class MultiStateSystem:
         defaults: bool = True,
     ) -> Any:
         """Return Ω = Σ q_j·w_j / R over the levels that meet the demand, or None where R is 0."""
-        system, level = binding.prepared(self, values, time, defaults), binding.demand(demand)
-        count = checked_digits(digits)
-        return measured([system], lambda x: [x[0].expected_performance(level)], count)[0]
+        return self._at("expected_performance", demand, values, time, digits, defaults)
 
     def curve(
         self,
@@ -275,6 +269,12 @@ class MultiStateSystem:
         numeric = self.bound(values, time=time)
         return group_study(self, numeric, binding.demand(demand), checked_digits(digits))
 
+    def _at(
+        self, quantity: str, demand: Any, values: Values, time: Any, digits: int, defaults: bool
+    ) -> Any:
+        system = binding.prepared(self, values, time, defaults)
+        return at_demands(system, quantity, [demand], checked_digits(digits))[0]
+
     def _by_level(
         self, points: Any, values: Values, time: Any, digits: int, defaults: bool
     ) -> list[tuple[sympy.Expr, Any]]:
@@ -285,7 +285,6 @@ class MultiStateSystem:
             found[:] = points(solutions[0])
             return [measure for _, measure in found]
 
-        with located(self.place()):
-            system = binding.prepared(self, values, time, defaults)
-            measures = measured([system], ask, checked_digits(digits))
+        system = binding.prepared(self, values, time, defaults)
+        measures = measured([system], ask, checked_digits(digits))
         return [(levels.to_number(x[0]), y) for x, y in zip(found, measures, strict=True)]

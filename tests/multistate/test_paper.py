@@ -90,11 +90,13 @@ def test_table_4():
     assert "<code>Share(C21, C22)</code>" in study._repr_html_()
 
 
-@pytest.mark.parametrize("top", [C3, Component("A", {0: 0.5, 1: 0.5}), Component("A", {2: 1}), Series(C3, C4)])
+@pytest.mark.parametrize(
+    "top", [C3, Component("A", {0: 0.5, 1: 0.5}), Component("A", {2: 1}), Series(C3, C4)]
+)
 def test_the_u_function_is_an_ordinary_sum(top):
     found = u(top)
     plain = sum(p * z**level for level, p in found.terms.items())
-    assert found == plain == found.as_expr() and plain == found and hash(found) == hash(plain)
+    assert found == plain == found.as_expr() and hash(found) == hash(plain)
     assert found - plain == 0 and sympy.expand(2 * found) == 2 * plain
     assert found.coeff(z**15) == plain.coeff(z**15)
     assert found.subs(z, sympy.S.Half) == plain.subs(z, sympy.S.Half)

@@ -1,0 +1,197 @@
+"""Many evaluations of one model: here, in processes, or through any Executor."""
+
+from __future__ import annotations
+
+import os
+import signal
+import threading
+import uuid
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import BrokenExecutor, Executor, as_completed
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from typing import Any
+
+import sympy
+
+from symrel import limits, progress, shortcuts
+from symrel.analysis.values import curve
+from symrel.errors import LimitError, ModelError, PrecisionError, SymrelError
+from symrel.model.system import as_system
+from symrel.multistate import MultiStateSystem
+from symrel.numbers.value import Value
+
+# A request's value, None if it is undefined, or the error that it raised.
+Answer = Value | SymrelError | None
+
+_INTERPRETER = uuid.uuid4()
+# Python keeps one list of warning filters for all threads.
+_RECORDING = threading.Lock()
+
+
+@dataclass(frozen=True)
+class Request:
+    """One number: a `quantity` at a time, a demand or both, with values by sorted name."""
+
+    quantity: str
+    time: sympy.Expr | None
+    demand: sympy.Expr | None
+    values: tuple[tuple[str, sympy.Expr], ...]
+    digits: int
+
+
+@dataclass(frozen=True)
+class _Settings:
+    """What a worker needs to compute as the caller would."""
+
+    process: tuple[uuid.UUID, int]
+    switched_off: frozenset[str]
+    limits: Mapping[str, Any]
+
+
+def as_model(model: Any) -> Any:
+    """Return the System or MultiStateSystem for a model, an expression, a path or an example."""
+    if isinstance(model, str | os.PathLike):
+        from symrel.formats import load
+
+        return load(model)
+    return model if isinstance(model, MultiStateSystem) else as_system(model)
+
+
+def answer(model: Any, requests: Sequence[Request], executor: Workers) -> list[Answer]:
+    """Answer each request. Those that differ only in their time, or demand, share the work."""
+    groups = _groups(requests, executor.count)
+    tasks = [[requests[n] for n in group] for group in groups]
+    answers: list[Answer] = [None] * len(requests)
+    for done, (index, found) in enumerate(executor.run(model, tasks), 1):
+        for n, one in zip(groups[index], found, strict=True):
+            answers[n] = one
+        if done % max(1, len(tasks) // 100) == 0:
+            progress.report(f"{done} of {len(tasks)} batches")
+    return answers
+
+
+def _groups(requests: Sequence[Request], workers: int) -> list[list[int]]:
+    alike: dict[Request, list[int]] = {}
+    for n, request in enumerate(requests):
+        varying = "time" if request.demand is None else "demand"
+        # One claim of 1,000 digits must not make all the others that dear.
+        band = max(request.digits - 1, 63).bit_length()
+        alike.setdefault(replace(request, digits=band, **{varying: None}), []).append(n)
+    pieces = -(-workers // max(1, len(alike)))
+    groups = []
+    for group in alike.values():
+        size = -(-len(group) // pieces) if requests[group[0]].demand is None else len(group)
+        groups += [group[start : start + size] for start in range(0, len(group), size)]
+    return groups
+
+
+class Workers:
+    """Where tasks run: `jobs` processes, or an Executor or Dask Client with about that many."""
+
+    def __init__(self, jobs: int = 1, executor: Any = None) -> None:
+        if isinstance(jobs, bool) or not hasattr(jobs, "__index__") or jobs < 1:
+            raise ModelError(f"jobs is {jobs!r}. Give a whole number of processes, 1 or more.")
+        if hasattr(executor, "get_executor"):
+            executor = executor.get_executor(pure=False)
+        if executor is not None and not hasattr(executor, "submit"):
+            raise ModelError(
+                f"the executor is {executor!r}. "
+                "Give a concurrent.futures Executor or a Dask Client."
+            )
+        self.count = int(jobs)
+        self._given = executor
+
+    def run(self, model: Any, tasks: list[list[Request]]) -> Iterator[tuple[int, list[Answer]]]:
+        """Yield each task's index and answers, as they come."""
+        if self._given is None and min(self.count, len(tasks)) <= 1:
+            yield from ((n, _answers(model, task)) for n, task in enumerate(tasks))
+            return
+        stated = {name: value for name, value in vars(limits).items() if name.isupper()}
+        settings = _Settings(_process(), shortcuts.switched_off(), stated)
+        warned = set()
+        with self._executor(len(tasks)) as executor:
+            futures = {executor.submit(_work, model, x, settings): n for n, x in enumerate(tasks)}
+            try:
+                for future in as_completed(futures):
+                    answers, raised = future.result()
+                    for warning in [x for x in raised if x not in warned]:
+                        warned.add(warning)
+                        warnings.warn(*warning, stacklevel=4)
+                    yield futures[future], answers
+            except BrokenExecutor as error:
+                raise LimitError(
+                    "a worker process ended early, most often for lack of memory. Use fewer jobs."
+                ) from error
+            finally:
+                if self._given is not None:
+                    for future in futures:
+                        future.cancel()
+
+    @contextmanager
+    def _executor(self, tasks: int) -> Iterator[Executor]:
+        if self._given is not None:
+            yield self._given
+            return
+        # loky neither forks a process that has threads, nor runs the user's script again.
+        import loky
+
+        count = min(self.count, tasks, max(2, loky.cpu_count()))
+        pool = loky.ProcessPoolExecutor(count, initializer=_ignore_interrupts)
+        finished = False
+        try:
+            yield pool
+            finished = True
+        finally:
+            pool.shutdown(kill_workers=not finished)
+
+
+def _ignore_interrupts() -> None:
+    """Ctrl-C reaches every process of the terminal. The caller alone answers it."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+
+def _process() -> tuple[uuid.UUID, int]:
+    return _INTERPRETER, os.getpid()
+
+
+def _work(
+    model: Any, task: list[Request], settings: _Settings
+) -> tuple[list[Answer], list[tuple[str, type[Warning]]]]:
+    """Answer one task in a worker, and hand back the warnings of another process."""
+    with shortcuts.without(*settings.switched_off):
+        if settings.process == _process():
+            return _answers(model, task), []
+        with _RECORDING, warnings.catch_warnings(record=True) as raised:
+            warnings.simplefilter("always")
+            vars(limits).update(settings.limits)
+            answers = _answers(model, task)
+        return answers, list(dict.fromkeys((str(x.message), x.category) for x in raised))
+
+
+def _answers(model: Any, task: list[Request]) -> list[Answer]:
+    try:
+        return list(_values(model, task))
+    except (ModelError, PrecisionError) as error:
+        if len(task) == 1:
+            return [error]
+    except LimitError as error:
+        return [error] * len(task)
+    # Find out which requests are at fault. Bad input ends the whole batch, so one is enough.
+    first = _answers(model, task[: len(task) // 2])
+    rest = task[len(task) // 2 :]
+    bad = next((x for x in first if isinstance(x, ModelError)), None)
+    return first + (_answers(model, rest) if bad is None else [bad] * len(rest))
+
+
+def _values(model: Any, task: list[Request]) -> Sequence[Value | None]:
+    first, digits = task[0], max(request.digits for request in task)
+    values = dict(first.values)
+    if not isinstance(model, MultiStateSystem):
+        times, working = [x.time for x in task], first.quantity == "reliability"
+        return curve(model, times, reliability=working, digits=digits, values=values)
+    from symrel.multistate.measures import at_demands
+
+    system = model.bound(values, time=first.time)
+    return at_demands(system, first.quantity, [x.demand for x in task], digits)

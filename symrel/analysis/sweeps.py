@@ -1,0 +1,196 @@
+"""One parameter swept over a list of values, as a table."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+import sympy
+
+from symrel.algebra.names import latex_name
+from symrel.analysis.batch import Request, Workers, answer, as_model
+from symrel.analysis.values import checked_time
+from symrel.errors import ModelError, SymrelError
+from symrel.formats import tables
+from symrel.formats.tables import Number
+from symrel.formats.text import PathLike, write_atomically
+from symrel.model.values import by_name
+from symrel.multistate import MultiStateSystem
+from symrel.multistate.display import decimal_text
+from symrel.numbers.balls import evaluate
+from symrel.numbers.exact import exact
+from symrel.numbers.precision import DEFAULT_DIGITS, checked_digits
+from symrel.numbers.value import Value
+
+# Characters of a table that fit the text width of an article.
+_LINE = 68
+
+
+@dataclass(frozen=True, repr=False)
+class Sweep:
+    """`results[i][j]` is the `quantity` for `values[i]` of the `parameter`, at `points[j]`.
+
+    A point has one number for each name in `axes`: "time", "demand" or both.
+    """
+
+    parameter: str
+    values: tuple[sympy.Expr, ...]
+    axes: tuple[str, ...]
+    points: tuple[tuple[sympy.Expr, ...], ...]
+    quantity: str
+    results: tuple[tuple[Value, ...], ...]
+
+    def csv(self) -> str:
+        """Return one line for each result. `verify` reads this layout as claims."""
+        return tables.csv_text(self.rows())
+
+    def rows(self) -> list[list[str]]:
+        """Return the header and the lines of the CSV."""
+        return [[self.parameter, *self.axes, self.quantity, "guarantee"]] + [
+            [number_text(value), *map(number_text, point), Number(result), result.guarantee]
+            for value, results in zip(self.values, self.results, strict=True)
+            for point, result in zip(self.points, results, strict=True)
+        ]
+
+    def latex(self) -> str:
+        """Return a tabular with a column for each value, or several if one would be too wide."""
+        axes = [{"time": "t", "demand": r"\delta"}[axis] for axis in self.axes]
+        measure = f"{self.quantity[0].upper()}({', '.join(axes)})"
+        name = latex_name(self.parameter)
+        heads = [
+            f"${measure}$, ${name} = {tables.latex_number(number_text(x))}$" for x in self.values
+        ]
+        body, left = self._wide()[1:], len(axes)
+        cell = max(len(text) + 4 for row in body for text in row[left:])
+        head = max(len(f"{measure}{self.parameter}{number_text(x)}") + 3 for x in self.values)
+        across = max(1, (_LINE - 8 * left) // (max(cell, head) + 2))
+        return "\n\\medskip\n".join(
+            tables.latex_table(
+                [*(f"${axis}$" for axis in axes), *heads[n : n + across]],
+                [row[:left] + row[left + n : left + n + across] for row in body],
+            )
+            for n in range(0, len(heads), across)
+        )
+
+    def save(self, path: PathLike) -> None:
+        """Write a .csv or .tex file."""
+        suffix = Path(path).suffix.lower()
+        if suffix == ".csv":
+            tables.write_csv(path, self.rows())
+        elif suffix == ".tex":
+            write_atomically(path, self.latex())
+        else:
+            raise ModelError("a sweep is no such file. End the name in .csv or .tex.", str(path))
+
+    def __repr__(self) -> str:
+        return tables.plain_text(self._wide())
+
+    def _repr_html_(self) -> str:
+        return tables.html_table(self._wide())
+
+    def _wide(self) -> list[list[str]]:
+        heads = [*self.axes, *(f"{self.parameter} = {number_text(x)}" for x in self.values)]
+        return [heads] + [
+            [*map(number_text, point), *(Number(results[n]) for results in self.results)]
+            for n, point in enumerate(self.points)
+        ]
+
+
+def sweep(
+    model: Any,
+    parameter: str | sympy.Symbol,
+    values: Iterable[Any],
+    times: Iterable[Any] | None = None,
+    *,
+    demands: Iterable[Any] | None = None,
+    reliability: bool | None = None,
+    fixed: Mapping[Any, Any] | None = None,
+    digits: int = DEFAULT_DIGITS,
+    jobs: int = 1,
+    executor: Any = None,
+) -> Sweep:
+    """Evaluate a model for each of a parameter's values, at these times or demands.
+
+    A fault tree gives U and a multi-state system gives R, unless `reliability` says otherwise.
+    `fixed` sets other parameters. The work goes to `jobs` processes, or to an `executor`: any
+    concurrent.futures Executor, or a Dask Client.
+
+    >>> from symrel import Event, Exponential
+    >>> pump = Event("pump", Exponential(sympy.Symbol("rate")))
+    >>> sweep(pump, "rate", [0.001, 0.002], [100, 1000], digits=4)
+    time  rate = 0.001  rate = 0.002
+    100   0.09516       0.1813
+    1000  0.6321        0.8647
+    """
+    system, workers, digits = as_model(model), Workers(jobs, executor), checked_digits(digits)
+    (name,) = by_name({parameter: 0})
+    others = by_name(fixed)
+    if name in others:
+        raise ModelError(f"parameter {name!r} is both swept and fixed. Leave it out of the fixed.")
+    numbers = tuple(_number(x, f"a value of {name!r}") for x in _listed(values, "values"))
+    axes = _axes(system, times, demands)
+    points = [dict(zip(axes, point, strict=True)) for point in product(*axes.values())]
+    working = "demand" in axes if reliability is None else reliability
+    quantity = "reliability" if working else "unreliability"
+    requests = [
+        Request(quantity, at.get("time"), at.get("demand"), settings, digits)
+        for settings in (tuple(sorted({**others, name: x}.items())) for x in numbers)
+        for at in points
+    ]
+    found = iter([_or_raised(x) for x in answer(system, requests, workers)])
+    results = tuple(tuple(next(found) for _ in points) for _ in numbers)
+    return Sweep(
+        name, numbers, tuple(axes), tuple(tuple(x.values()) for x in points), quantity, results
+    )
+
+
+def number_text(number: sympy.Expr) -> Number:
+    """Write a time, a demand or a parameter's value as it would be typed."""
+    if number is sympy.oo:
+        return Number("inf")
+    if not number.is_Rational:
+        return Number(evaluate(number, 17))
+    short = str(Value.from_exact(number, 40))
+    if exact(short) == number:
+        plain = decimal_text(number)
+        return Number(plain if len(plain) <= len(short) + 2 else short)
+    return Number(decimal_text(number))
+
+
+def _or_raised(found: Any) -> Value:
+    if isinstance(found, SymrelError):
+        raise found
+    return found
+
+
+def _axes(system: Any, times: Any, demands: Any) -> dict[str, list[sympy.Expr]]:
+    multistate = isinstance(system, MultiStateSystem)
+    if multistate and demands is None:
+        raise ModelError("a multi-state system is swept at demands. Give demands=[...].")
+    if not multistate and demands is not None:
+        raise ModelError("a fault tree has no demands. Give times.")
+    axes = {}
+    if times is not None or not multistate:
+        axes["time"] = [checked_time(x) for x in _listed(times, "times")]
+    if multistate:
+        axes["demand"] = [_number(x, "a demand") for x in _listed(demands, "demands")]
+    return axes
+
+
+def _listed(given: Any, what: str) -> list[Any]:
+    items = (
+        list(given) if isinstance(given, Iterable) and not isinstance(given, str | Mapping) else []
+    )
+    if not items:
+        raise ModelError(f"the {what} are {given!r}. Give a list of one or more numbers.")
+    return items
+
+
+def _number(value: Any, what: str) -> sympy.Expr:
+    number = exact(value, what)
+    if not (number.is_number and number.is_extended_real):
+        raise ModelError(f"{what} is {number}. Give a number.")
+    return number

@@ -1,0 +1,95 @@
+import re
+
+import pytest
+import sympy
+
+from symrel import Event, Exponential, ModelError, ModelWarning, verify
+
+# U(1500) = 1 − exp(−0.75) = 0.527633...
+PUMP = Event("A", Exponential(sympy.Symbol("lambda_A")))
+CLEAN = "time,unreliability,lambda_A\n1500,0.52763,0.0005\n"
+
+
+def verified(tmp_path, text, encoding="utf-8", **options):
+    path = tmp_path / "claims.csv"
+    path.write_bytes(text.encode(encoding))
+    return verify(PUMP, path, **options)
+
+
+def is_the_clean_claim(report):
+    (check,) = report
+    seen = check.time, check.values, check.correct_digits, check.verdict
+    return seen == (1500, {"lambda_A": sympy.Rational(1, 2000)}, 5, "holds")
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "cp1252", "cp850"])
+def test_encodings(tmp_path, encoding):
+    text = "Ergebnisse für Pumpe\n" + CLEAN
+    assert is_the_clean_claim(verified(tmp_path, text.replace("\n", "\r\n"), encoding))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        CLEAN.replace(",", "\t"),
+        CLEAN.replace(",", " , "),
+        "# " + CLEAN.replace(",", "  "),
+        CLEAN.replace(",", ";").replace(".", ","),
+        "sep=|\n" + CLEAN.replace(",", "|"),
+        'The "best unreliability, over time\n\n,,\n' + CLEAN.replace("\n", "\n\n,,\n"),
+        "Unreliability time\n" + CLEAN + "# that is all\n",
+        " Time (h) ,UNRELIABILITY [%],Lambda A,\n1500,52.763,5E-04,\n",
+        't,U(t),lambda_A,note\n"1,500",52.763 %,5×10^-4,"two\nlines"\n',
+        "time;unreliability;lambda_A\n1.500;0,52763;0,0005\n",
+        "time;unreliability;lambda_A\n1\u202f500,0;5,2763E−1;5.0D-4\n",
+        'time,unreliability,lambda_A\n1500,"0,52763","0,0005"\n',
+        ",time,unreliability,lambda_A,tolerance\n0,1500,0.52763,0.0005,\n",
+    ],
+)
+def test_layouts(tmp_path, text):
+    assert is_the_clean_claim(verified(tmp_path, text))
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("", "there is no header"),
+        ("time,unreliability\n", "there is no claim"),
+        ("time,unreliabilty\n1,0.5\n", "Did you mean 'unreliability'"),
+        (CLEAN.replace("lambda_A", "lamda_A"), "unknown column 'lamda_A'. Did you mean 'lambda_A'"),
+        ("time,unreliability,mu\n1,0.5,2\n", "unknown column 'mu'"),
+        ("time,unreliability,U\n1,0.5,0.5\n", "both give the unreliability"),
+        ("time,unreliability\n1500,0,52763\n", "line 2: the row has 3 cells"),
+        ("time,unreliability,lambda_A\n1500,0,0005\n", "decimal comma"),
+        ("time;unreliability\n1,500;5e-1\n", "line 2, time: '1,500' may mean 1500 or 1 and 500"),
+        ("time;unreliability\n1,500;0.5\n", "may mean"),
+        ("time,unreliability\n1,#DIV/0!\n", "line 2, unreliability: '#DIV/0!' is no number"),
+        ("time,unreliability\n#REF!,0.5\n", "'#REF!' is no number"),
+        ("time,unreliability\n1,\n", "no claimed value"),
+        ("time,unreliability\n-1,0.5\n", "0 or more"),
+        ("time,unreliability,tolerance\n1,0.5,5\n", "it is relative"),
+        ('time,unreliability,note\n1,0.5,"open\n2,0.6,x\n', "line 2: a quote is never closed"),
+        ("demand,reliability\n1,0.5\n", "a fault tree has no demand"),
+        (CLEAN + "1,0.5,-1\n", "line 3: "),
+        ("PK\x03\x04", "workbook"),
+    ],
+)
+def test_bad_files(tmp_path, text, message):
+    with pytest.raises(ModelError, match=re.escape(message)):
+        verified(tmp_path, text)
+
+
+def test_options_settle_what_a_file_leaves_open(tmp_path):
+    text = "time;unreliability;lambda_A;cores\n1,500;52763e-5;5e-4;8\n"
+    assert is_the_clean_claim(verified(tmp_path, text, decimal=".", ignore=["Cores"]))
+
+
+def test_an_unknown_column_of_words_is_mentioned(tmp_path):
+    with pytest.warns(ModelWarning, match="'machine'"):
+        assert verified(tmp_path, "time,unreliability,lambda_A,machine\n1500,0.53,5e-4,laptop\n")
+
+
+def test_the_saved_report_keeps_the_claim_as_it_was_written(tmp_path):
+    verified(tmp_path, CLEAN).save(tmp_path / "report.csv")
+    row = (tmp_path / "report.csv").read_text().splitlines()[1]
+    assert row.startswith("1500,0.0005,unreliability,'0.52763,0.52763344725898")
