@@ -8,7 +8,7 @@ callers share, or integrated at each point.
 from __future__ import annotations
 
 import math
-from collections import OrderedDict
+from collections import OrderedDict, defaultdict
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from functools import partial
 from itertools import repeat
@@ -16,14 +16,14 @@ from typing import Any
 
 from flint import arb, fmpq
 
-from symrel.formula.nodes import Const, Integral, Node
+from symrel.formula.nodes import Const, Node
 from symrel.numbers.balls import to_ball
-from symrel.quadrature.charts import Line, Spot, Tile, domain
+from symrel.quadrature.charts import Line, Spot, domain
 from symrel.quadrature.chebyshev import size
 from symrel.quadrature.clock import Clock
 from symrel.quadrature.landmarks import Kind
 from symrel.quadrature.leaves import Leaves
-from symrel.quadrature.mesh import Goal, Mesh
+from symrel.quadrature.mesh import Experience, Goal, Mesh
 from symrel.quadrature.plans import Plan
 from symrel.quadrature.points import (
     NOUGHT,
@@ -93,7 +93,7 @@ class Evaluator:
         self._constants: dict[Node, arb] = {}
         self._hoisted: dict[Plan, tuple[Arguments, list[Any]]] = {}
         self._memory: dict[Node, _Recent] = {}
-        self._rates: dict[Hashable, dict[Tile, float]] = {}
+        self._past: dict[Hashable, Experience] = defaultdict(Experience)
         self._shared: set[Node] = set()
 
     def values(self, roots: Nodes, arguments: Arguments, bits: int) -> Columns:
@@ -221,7 +221,7 @@ class Evaluator:
         if len(self.work.loops) > 1:
             self.work.foresee(goal.bits * (plan.cost + 14 * len(plan.leaves) + 40), point)
         self._depth += 1
-        mesh = Mesh(line, sample, goal, self._rates.setdefault((plan, direction), {}), direction)
+        mesh = Mesh(line, sample, goal, self._past[plan, direction], direction)
         self._depth -= 1
         return mesh
 

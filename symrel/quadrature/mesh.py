@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from operator import mul
 
 from flint import arb
@@ -38,6 +38,14 @@ class Goal:
     bits: int
     floors: Sequence[float]
     terrain: Terrain
+
+
+@dataclass(slots=True)
+class Experience:
+    """What integrals like this one have shown: bits gained for each node, and needed at all."""
+
+    rates: dict[Tile, float] = field(default_factory=dict)
+    need: float = math.inf
 
 
 class Panel:
@@ -98,18 +106,20 @@ class Mesh:
     """Panels that cover a line finely enough for a goal.
 
     With a `direction` of 1 or −1, the goal holds for the integral from the start or the end of
-    the line up to any point. `rates` remembers how fast tiles converged for integrands like these.
+    the line up to any point.
     """
 
     def __init__(
-        self, line: Line, sampler: Sampler, goal: Goal, rates: dict[Tile, float], direction: int = 0
+        self, line: Line, sampler: Sampler, goal: Goal, past: Experience, direction: int = 0
     ) -> None:
-        self.sampler, self.goal, self.rates, self.direction = sampler, goal, rates, direction
+        self.sampler, self.goal, self.direction = sampler, goal, direction
+        self.past, self.rates = past, past.rates
         self.most = chebyshev.usable_order((0.7 if direction else 1) * goal.bits + 12)
         self.sweep = object()
         self.parts: list[Panel | Rest] = []
+        need = min(goal.bits, past.need + 4)
         for chart in line.charts:
-            panels = self._cover(chart, chart.centre, goal.bits, rates.get(chart.centre))
+            panels = self._cover(chart, chart.centre, need, self.rates.get(chart.centre))
             self.parts += self._rest(panels[0], chart.centre, -1)
             self.parts += panels
             self.parts += self._rest(panels[-1], chart.centre, 1)
@@ -223,9 +233,12 @@ class Mesh:
         return Panel(chart, tile, samples, bits)
 
     def _remember(self, tolerances: list[list[float]]) -> None:
+        self.past.need = 0
         for part, tolerance in zip(self.parts, tolerances, strict=True):
             if isinstance(part, Panel):
-                self.rates[part.tile] = max(0.5, part.rate(_needs(part.sizes, tolerance)))
+                needs = _needs(part.sizes, tolerance)
+                self.rates[part.tile] = max(0.5, part.rate(needs))
+                self.past.need = max(self.past.need, *needs)
 
 
 def _needs(sizes: Sequence[float], tolerances: Sequence[float]) -> list[float]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -11,6 +12,7 @@ from symrel.formula.calculus import between
 from symrel.formula.nodes import (
     Apply,
     Cdf,
+    Const,
     Convolution,
     Diagram,
     Either,
@@ -55,17 +57,22 @@ class Rewriter:
         # The most that the factor outside a separated integral can be, as a natural logarithm.
         self.gains: dict[Node, float] = {}
         self._flat: dict[tuple[Time, ...], dict[Node, Node]] = {}
+        self._signs: dict[Node, int] = {}
         self._integrals: dict[Node, Integral] = {}
         self._separated: dict[tuple[Node, int], Node | None] = {}
 
     def flat(self, root: Node, times: tuple[Time, ...] = ()) -> Node:
         """Return a node at these times, with Apply left only around leaves and integrals."""
         done = self._flat.setdefault(times, {})
-        for node in walk([root], lambda x: () if x in done else arithmetic_operands(x)):
+        for node in walk([root], lambda x: () if x in done else self._needed(x)):
             if node in done:
                 continue
-            if operands := tuple(done[x] for x in arithmetic_operands(node)):
-                done[node] = node if operands == node.operands else build.rebuild(node, operands)
+            if operands := tuple(done[x] for x in self._needed(node)):
+                if len(operands) < len(node.operands):
+                    done[node] = operands[0]
+                else:
+                    same = operands == node.operands
+                    done[node] = node if same else build.rebuild(node, operands)
                 continue
             moved = apply(node, *times) if times else node
             if isinstance(moved, Apply) and arithmetic_operands(moved.operands[0]):
@@ -74,6 +81,29 @@ class Rewriter:
                 moved = self.flat(moved)
             done[node] = moved
         return done[root]
+
+    def _needed(self, node: Node) -> tuple[Node, ...]:
+        """Return a node's arithmetic operands. Of two equal forms, one that cannot cancel will do."""
+        if isinstance(node, Either):
+            return tuple(filter(self._sign, node.operands))[:1] or node.operands
+        return arithmetic_operands(node)
+
+    def _sign(self, root: Node) -> int:
+        """Return the sign that all terms of a node have, or 0."""
+        signs = self._signs
+        for node in walk([root], lambda x: () if x in signs else x.operands):
+            if node in signs:
+                continue
+            below = [signs[x] for x in node.operands]
+            if isinstance(node, Const):
+                signs[node] = -1 if node.value.is_negative else 1
+            elif isinstance(node, Sum):
+                signs[node] = below[0] if len(set(below)) == 1 else 0
+            elif isinstance(node, Either):
+                signs[node] = below[0] or below[1]
+            else:
+                signs[node] = math.prod(below)
+        return signs[root]
 
     def integral(self, node: Node) -> Integral:
         """Return an Integral or a Convolution as an Integral with a flat integrand."""

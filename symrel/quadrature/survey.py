@@ -156,9 +156,9 @@ def _smooth_cells(
         middle, radius = arb((start + end) / 2), arb((end - start) / 2)
         [(total, tail)] = chebyshev.integrals([[life.pdf(middle + radius * z) for z in places]])
         gap = total * radius - _rise(life, start, end)
-        if max(size(gap), size(tail * radius)) <= max(tolerance, size(gap.rad()) + 2):
-            yield start, end
-        elif (start in found.kinks or end in found.kinks) and end - start < end / 2**16:
+        fits = max(size(gap), size(tail * radius)) <= max(tolerance, size(gap.rad()) + 2)
+        at_kink = start in found.kinks or end in found.kinks
+        if fits or (at_kink and end - start < end / 2**16):
             yield start, end
         elif end - start < end / 2**bits:
             found.jumps |= size(gap) > tolerance + bits / 2

@@ -182,9 +182,10 @@ class Interpolant(Table):
             return Piece(tile, arb_poly([arb.nan()]), [arb(0), arb(0)]), 0
         floors = [self.goal.floors[0] - (size(x) if self.density else 0) for x in points.balls]
         # A power law is a straight line in these coordinates, and is taken out.
+        guide = sizes if sizes[0] > floors[0] and sizes[-1] > floors[-1] else floors
         trend = 0.0
-        if sizes[0] > floors[0] and sizes[-1] > floors[-1] and abs(sizes[-1] - sizes[0]) > 3:
-            trend = (sizes[-1] - sizes[0]) * math.log(2) / 2
+        if 3 < abs(guide[-1] - guide[0]) < math.inf:
+            trend = (guide[-1] - guide[0]) * math.log(2) / 2
             nodes = chebyshev.nodes(order)
             samples = [x * (-trend * z).exp() for x, z in zip(samples, nodes, strict=True)]
         shifts = [trend * z / math.log(2) for z in chebyshev.rough_nodes(order)]
@@ -195,7 +196,7 @@ class Interpolant(Table):
         )
         series = chebyshev.coefficients(samples)
         tail = sum((abs(x) for x in series[-TAIL:]), arb(0))
-        allowed = max(tolerance, min(max(noises), tolerance + NOISE_ALLOWANCE))
+        allowed = max(tolerance, min(max(noises) + 1, tolerance + NOISE_ALLOWANCE))
         if size(tail) > allowed:
             return None, size(tail) - allowed
         shape, dropped = chebyshev.polynomial(series, tolerance - 4)

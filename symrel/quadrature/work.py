@@ -41,6 +41,7 @@ class Work:
 
     def foresee(self, operations: float, times: Collection[fmpq]) -> None:
         """Refuse now if this much work, for each value of these times, would pass the limit."""
-        repeats = math.prod(n for n, own in self.loops if any(x in own for x in times if x))
+        read = set(map(id, times))
+        repeats = math.prod(n for n, own in self.loops if not read.isdisjoint(map(id, own)))
         if operations * self._weight * repeats > self.limit:
             raise TooMuchWorkError
