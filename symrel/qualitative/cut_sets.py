@@ -103,7 +103,6 @@ def minimal_cut_sequences(model: Any, *, max_order: int | None = None) -> list[s
     """
     leaves = Leaves(as_system(model))
     found = Search(leaves).sequences(_checked_order(max_order))
-    found.sort(key=lambda names: (len(names), [leaves.rank[name] for name in names]))
     return [sympy.Tuple(*map(leaves.__getitem__, names)) for names in found]
 
 

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Generator, Iterator
-from functools import cache, cached_property
+from collections.abc import Iterator
+from functools import cached_property
 from typing import Any
 
 from flint import fmpz_poly
-from oxidd.bdd import BDDFunction, BDDManager
+from oxidd.bdd import BDDFunction
+from oxidd.util import DDMemoryError
 from oxidd.zbdd import ZBDDFunction, ZBDDManager
 
 from symrel import limits, progress
@@ -17,8 +18,8 @@ from symrel.qualitative.logic import NEGATING_KINDS, Gates
 from symrel.shortcuts import enabled
 
 _NOTHING, _EMPTY_SET = 0, 1
-# Nodes that the first order of variables may make before the others are tried.
-_HEAD_START = 100_000
+# Nodes that each order of the variables may make in the first round.
+_FIRST_BUDGET = 500_000
 
 
 class Family:
@@ -28,10 +29,10 @@ class Family:
     the variable. A variable is a leaf's name, or the row of a module, whose sets take its place.
     """
 
-    def __init__(self, top: str, gates: Gates) -> None:
+    def __init__(self, top: str, gates: Gates, most_nodes: int | None = None) -> None:
         self._rows: list[tuple[Any, int, int]] = [("", 0, 0), ("", 1, 1)]
         with logic.bounded("Analyse the subtrees one at a time."):
-            self._root = _Minimiser(top, gates, self._rows).run()
+            self._root = _Minimiser(top, gates, self._rows).run(most_nodes or limits.BDD_NODES)
 
     @cached_property
     def counts(self) -> list[int]:
@@ -126,16 +127,14 @@ class _Minimiser:
             if root in gates and (root in self.units or root == self.top)
         }
 
-    def run(self) -> int:
+    def run(self, most_nodes: int) -> int:
         graphs = self._graphs()
         width = max(len(beneath([root], graph)) - len(graph) for root, graph in graphs.items())
-        managers = cache(lambda _: logic.new_manager(width))
-        sets = ZBDDManager(limits.BDD_NODES, logic.cache_size(width), 1)
+        builder = _Builder(width, most_nodes)
+        sets = ZBDDManager(most_nodes, logic.cache_size(width), 1)
         sets.add_vars(width)
         for root, graph in graphs.items():
-            names, failure = _race(root, graph, managers)
-            if any(gate.kind in NEGATING_KINDS for gate in graph.values()):
-                failure = _monotone_hull(failure)
+            names, failure = builder.build(root, graph)
             self.solved[root] = self._write(sets, _minimal(sets, failure), names)
         return self.solved[self.top]
 
@@ -148,41 +147,44 @@ class _Minimiser:
         return row[root]
 
 
-def _race(
-    top: str, gates: Gates, managers: Callable[[int], BDDManager]
-) -> tuple[list[str], BDDFunction]:
-    """Build a BDD in several orders, always going on with the smallest. Return the first done."""
+class _Builder:
+    """Builds BDDs in whichever depth-first order of the variables first fits a growing budget."""
+
+    def __init__(self, variables: int, most_nodes: int) -> None:
+        self.variables, self.most_nodes = variables, most_nodes
+        self.manager = logic.new_manager(variables, min(_FIRST_BUDGET, most_nodes))
+
+    def build(self, top: str, gates: Gates) -> tuple[list[str], BDDFunction]:
+        """Return the variables in order, and the top's BDD."""
+        orders, budget = list(_orders(top, gates)), min(_FIRST_BUDGET, self.most_nodes)
+        while True:
+            for names in orders:
+                try:
+                    leaves = {name: self.manager.var(i) for i, name in enumerate(names)}
+                    found = logic.functions(self.manager, top, gates, leaves.__getitem__)[top]
+                    negating = any(gate.kind in NEGATING_KINDS for gate in gates.values())
+                    return names, _monotone_hull(found) if negating else found
+                except DDMemoryError:
+                    if names is orders[-1]:
+                        if budget == self.most_nodes:
+                            raise
+                        budget = min(6 * budget, self.most_nodes)
+                        progress.report(f"cut sets: a BDD of up to {budget:,} nodes")
+                    self.manager = logic.new_manager(self.variables, budget)
+
+
+def _orders(top: str, gates: Gates) -> Iterator[list[str]]:
+    """Yield the leaves depth first: largest input first, smallest first, and from the right."""
     weight: dict[str, int] = {}
     for name in beneath([top], gates):
         weight[name] = sum(weight[x] for x in gates[name].inputs) if name in gates else 1
-
-    def attempt(number: int, sign: int) -> Generator[int, None, tuple[list[str], BDDFunction]]:
-        def inputs(name: str) -> list[str]:
-            return (
-                sorted(gates[name].inputs, key=lambda x: sign * weight[x]) if name in gates else []
-            )
-
-        manager, order = managers(number), inputs_first([top], inputs)
-        names = [name for name in order if name not in gates]
-        found = {name: manager.var(i) for i, name in enumerate(names)}
-        start = manager.approx_num_inner_nodes()
-        for name in filter(gates.__contains__, order):
-            found[name] = logic.function(manager, gates[name], [found[x] for x in inputs(name)])
-            yield manager.approx_num_inner_nodes() - start
-        return names, found[top]
-
-    # Depth first, with the largest input first, the smallest first, and as written.
-    signs = (-1, 1, 0) if enabled("ordering") else (0,)
-    attempts = [attempt(number, sign) for number, sign in enumerate(signs)]
-    sizes = [0] + [_HEAD_START] * (len(signs) - 1)
-    while True:
-        leader = sizes.index(min(sizes))
-        try:
-            sizes[leader] = next(attempts[leader])
-        except StopIteration as finish:
-            return finish.value
-        if sizes[leader] > 10 * _HEAD_START:
-            progress.report(f"cut sets: {sizes[leader]:,} BDD nodes")
+    for sign in (-1, 1, 0) if enabled("ordering") else (0,):
+        arranged = {
+            name: sorted(gate.inputs[:: 1 if sign else -1], key=lambda x: sign * weight[x])
+            for name, gate in gates.items()
+        }
+        order = inputs_first([top], lambda name: arranged.get(name, ()))  # noqa: B023
+        yield [name for name in order if name not in gates]
 
 
 def _monotone_hull(root: BDDFunction) -> BDDFunction:

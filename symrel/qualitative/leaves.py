@@ -73,6 +73,12 @@ class Leaves:
                     found.setdefault(other, []).extend([leaf] * (other != name))
         return found
 
+    def forced(self) -> set[str]:
+        """Return the events and gates that a dependency or a selective mode can fail."""
+        return {x for each in self.system.dependencies for x in each.targets}.union(
+            self.affecting()
+        )
+
     @cached_property
     def rank(self) -> dict[str, int]:
         """The place of each mode in the order of declaration."""

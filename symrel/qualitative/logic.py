@@ -80,16 +80,16 @@ def parent_counts(names: Sequence[str], gates: Gates) -> dict[str, int]:
     return counts
 
 
-def new_manager(variables: int) -> BDDManager:
+def new_manager(variables: int, nodes: int | None = None) -> BDDManager:
     """Return a BDD manager, with a cache that suits this many variables."""
-    manager = BDDManager(limits.BDD_NODES, cache_size(variables), 1)
+    manager = BDDManager(nodes or limits.BDD_NODES, cache_size(variables), 1)
     manager.add_vars(variables)
     return manager
 
 
 def cache_size(variables: int) -> int:
     """Return a number of cache entries that costs a small diagram no time to set up."""
-    return 1 << min(21, 10 + variables // 8)
+    return 1 << min(20, 12 + variables // 6)
 
 
 @contextmanager

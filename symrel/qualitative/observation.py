@@ -1,21 +1,15 @@
-"""Events that no gate can name, such as a claim or an isolation, and their probabilities."""
+"""Events that no gate can name, such as a claim or an isolation."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import Any
 
-import sympy
-
-from symrel.analysis.values import Values, check_times, checked_time, values_at
 from symrel.decomposition.lowering import Lowering
 from symrel.decomposition.network import NEVER, Builder, Network
 from symrel.decomposition.solver import solve_network
 from symrel.decomposition.step import simplified
 from symrel.formula.nodes import Formula
 from symrel.model.system import System
-from symrel.numbers.precision import checked_digits
-from symrel.numbers.value import Value
 
 
 class Observer:
@@ -59,25 +53,3 @@ class Observer:
     def formula(self, part: int) -> Formula:
         """Return the probability that a part is true at the time of observation."""
         return solve_network(self.network(part))
-
-
-def value_of(system: System, formula: Formula, time: Any, digits: int) -> Value:
-    """Evaluate a probability that belongs to a system whose parameters are bound."""
-    moment: sympy.Expr = checked_time(time)
-    check_times(system, [moment])
-    return values_at(system, formula, [moment], checked_digits(digits), False)[0]
-
-
-class Bindings:
-    """Binds a system's parameters, and keeps the last result for the next row of a table."""
-
-    def __init__(self, system: System) -> None:
-        self.system = system
-        self._last: tuple[dict[Any, Any], System] | None = None
-
-    def __call__(self, values: Values) -> System:
-        last = self._last
-        if last is None or last[0] != (values or {}):
-            bound = self.system.bound(values)
-            last = self._last = dict(values or {}), bound
-        return last[1]

@@ -30,8 +30,10 @@ class Reduction:
     What remains depends on the order of failures, and is searched one module at a time.
     """
 
-    def __init__(self, leaves: Leaves, longest: int | None) -> None:
+    def __init__(self, leaves: Leaves, longest: int | None, most_steps: int | None = None) -> None:
+        self.most_steps = most_steps
         self.leaves, self.system, self.longest = leaves, leaves.system, longest
+        self.forced = leaves.forced()
         self.gates = self._with_causes()
 
     def graph(self) -> Gates:
@@ -51,28 +53,24 @@ class Reduction:
             graph |= self._searched(name)
         return graph
 
+    def _key(self, name: str) -> str:
+        """Return the graph's name for an event or a gate, with all that can fail it."""
+        return (_NODE if name in self.forced or name in self.system.gates else _LEAF) + name
+
     def _with_causes(self) -> dict[str, GateSpec]:
-        system = self.system
+        system, key = self.system, self._key
         causes = {name: [_LEAF + x for x in each] for name, each in self.leaves.affecting().items()}
         for dependency in system.dependencies:
-            for target in dependency.targets if dependency.probability != 0 else ():
-                causes.setdefault(target, []).append(_NODE + dependency.trigger)
-
-        def key(name: str) -> str:
-            return (_NODE if name in causes or name in system.gates else _LEAF) + name
-
-        for each in causes.values():
-            each[:] = [key(x.removeprefix(_NODE)) if x.startswith(_NODE) else x for x in each]
-        gates = {
-            (_OWN if name in causes else _NODE) + name: replace(
-                gate, inputs=(*map(key, gate.inputs),)
-            )
-            for name, gate in system.gates.items()
-        }
+            for target in dependency.targets:
+                triggers = [key(dependency.trigger)] * (dependency.probability != 0)
+                causes.setdefault(target, []).extend(triggers)
+        gates = {TOP: any_of(key(system.top), *(_LEAF + x for x in self.leaves.fatal()))}
+        for name, gate in system.gates.items():
+            inputs = tuple(map(key, gate.inputs))
+            gates[(_OWN if name in causes else _NODE) + name] = replace(gate, inputs=inputs)
         for name, each in causes.items():
             gates[_NODE + name] = any_of((_OWN if name in system.gates else _LEAF) + name, *each)
-        self._key = key
-        return gates | {TOP: any_of(key(system.top), *(_LEAF + x for x in self.leaves.fatal()))}
+        return gates
 
     def _exclusive(self) -> bool:
         """Tell whether two modes that exclude each other could stand in one minimal set."""
@@ -121,7 +119,7 @@ class Reduction:
 
     @cached_property
     def _search(self) -> Search:
-        return Search(self.leaves)
+        return Search(self.leaves, self.most_steps)
 
     def _searched(self, name: str) -> dict[str, GateSpec]:
         sets = self._search.sets(None if name == TOP else name.removeprefix(_NODE), self.longest)

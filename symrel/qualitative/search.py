@@ -29,8 +29,8 @@ _HALF, _UNCOVERED = sympy.Rational(1, 2), sympy.Rational(1, 3)
 class Search:
     """The histories of a system's structure: any mode can fail whenever it is not held still."""
 
-    def __init__(self, leaves: Leaves) -> None:
-        self.leaves = leaves
+    def __init__(self, leaves: Leaves, most_steps: int | None = None) -> None:
+        self.leaves, self._most_steps = leaves, most_steps or limits.SEARCH_STEPS
         self._names: dict[tuple[Lifetime, bool], str] = {}
         self._observer = Observer(self._skeleton(leaves.system))
         self._instants = Instants()
@@ -74,7 +74,8 @@ class Search:
 
     def sequences(self, longest: int | None) -> list[History]:
         """List the histories that fail the system, and that hold no shorter one which does."""
-        return self._minimal(None, longest, tuple)
+        found, rank = self._minimal(None, longest, tuple), self.leaves.rank
+        return sorted(found, key=lambda names: (len(names), [rank[name] for name in names]))
 
     def _minimal(
         self, name: str | None, longest: int | None, canonical: Callable[[History], History]
@@ -84,7 +85,7 @@ class Search:
         with warnings.catch_warnings():
             # Whether an order of effects matters is for the quantitative analysis to say.
             warnings.simplefilter("ignore", ModelWarning)
-            level = {(): self._reached(start)}  # type: dict[History, set[int]]
+            level: dict[History, set[int]] = {(): self._reached(start)}
             for length in count():
                 for history, states in level.items():
                     if any(holds(self._networks[state]) for state in states):
@@ -111,9 +112,9 @@ class Search:
         if (self._steps + steps) // 20_000 > self._steps // 20_000:
             progress.report(f"orders of failures: {self._steps + steps:,} steps")
         self._steps += steps
-        if self._steps > limits.SEARCH_STEPS:
+        if self._steps > self._most_steps:
             raise LimitError(
-                f"trying the orders of failures takes more than {limits.SEARCH_STEPS:,} steps. "
+                f"trying the orders of failures takes more than {self._most_steps:,} steps. "
                 "Ask for the short ones with max_order, or raise symrel.limits.SEARCH_STEPS."
             )
 
