@@ -9,20 +9,78 @@ from __future__ import annotations
 
 import math
 from bisect import bisect_left
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import lru_cache
 from itertools import pairwise
+from typing import Any, NamedTuple
 
 from flint import arb, ctx, fmpq
 
+from symrel.errors import LimitError
 from symrel.quadrature import chebyshev
 from symrel.quadrature.landmarks import Kind, Terrain, logarithm
 from symrel.quadrature.points import Points, Ray
 
-# A stretch of y. Floats turn into fractions when halving has used up their bits.
-Tile = tuple[float, float] | tuple[Fraction, Fraction]
+# Past this depth in y, a tail is taken not to fall at all.
+_DEEPEST = 2**17
+
+
+class Tile(NamedTuple):
+    """A stretch of y. Its ends are floats, or fractions once halving has used up a float's bits.
+
+    The nodes of a plain tile are Chebyshev's in y. A `warp` other than 0 makes it a whole tail,
+    with Chebyshev's nodes in w = exp((y − inner end)/warp). A power of the distance to the end
+    is then a high power of w, which is smooth enough. The warp is positive on the left.
+    """
+
+    low: Any
+    high: Any
+    warp: float = 0
+
+    def halves(self) -> tuple[Tile, Tile]:
+        """Cut a plain tile in two."""
+        low, high = self.low, self.high
+        if high - low < 2**-24:
+            low, high = Fraction(low), Fraction(high)
+        return Tile(low, (low + high) / 2), Tile((low + high) / 2, high)
+
+    def mirrored(self) -> Tile:
+        """Return the tile at −y."""
+        return Tile(-self.high, -self.low, -self.warp)
+
+    def place(self) -> Callable[[arb], arb]:
+        """Return the function that takes y to z in [−1, 1]."""
+        if not self.warp:
+            middle, radius = self._middle_and_radius()
+            scale = 1 / radius
+            return lambda y: (y - middle) * scale
+        inner, rate = arb(self.high if self.warp > 0 else self.low), 1 / arb(self.warp)
+        last = arb(math.copysign(1, self.warp))
+        scale = 2 * last / (1 - self._least_w())
+        return lambda y: ((y - inner) * rate).expm1() * scale + last
+
+    def coordinates(self, places: list[arb]) -> list[tuple[arb, arb]]:
+        """Return y and dy/dz at some z, on a tile that is plain or on the left."""
+        if not self.warp:
+            middle, radius = self._middle_and_radius()
+            return [(middle + radius * z, radius) for z in places]
+        radius = (1 - self._least_w()) / 2
+        warped = [1 + radius * (z - 1) for z in places]
+        if math.isinf(self.low):
+            # The end itself has no y. This stand-in has the same value, and no weight.
+            warped[0] = warped[1] / 16
+        pairs = [(self.high + self.warp * w.log(), self.warp * radius / w) for w in warped]
+        return [(pairs[0][0], arb(0)), *pairs[1:]] if math.isinf(self.low) else pairs
+
+    def _middle_and_radius(self) -> tuple[arb, arb]:
+        low, high = (fmpq(*y.as_integer_ratio()) for y in (self.low, self.high))
+        return arb((low + high) / 2), arb((high - low) / 2)
+
+    def _least_w(self) -> arb:
+        width = self.high - self.low
+        return arb(0) if math.isinf(width) else (-arb(width) / abs(self.warp)).exp()
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,34 +100,49 @@ class Chart:
         self.start, self.end, self.low, self.high = start, end, low, high
         self.length = end - start
         self.log_length = logarithm(self.length)
-        self.centre = -_outer_bound(0, -low), _outer_bound(0, high)
+        self.centre = Tile(-_outer_bound(0, -low), _outer_bound(0, high))
 
-    def beyond(self, tile: Tile, side: int) -> Tile | None:
-        """Return the next tile to the left (−1) or right (1) of a whole one, if there is one."""
-        if side > 0:
-            inner = float(tile[1])
-            return (inner, _outer_bound(inner, self.high)) if inner < self.high else None
-        inner = float(tile[0])
-        return (-_outer_bound(-inner, -self.low), inner) if inner > self.low else None
+    def beyond(self, y: float, side: int) -> Tile | None:
+        """Return the plain tile to the left (−1) or right (1) of an edge, if there is room."""
+        inner, limit = abs(y), self.high if side > 0 else -self.low
+        if inner > _DEEPEST:
+            raise LimitError(
+                "an integrand falls too slowly at an end of its interval to be integrated. "
+                "Look for a shape very close to 0, or use `simulate`."
+            )
+        if inner >= limit:
+            return None
+        tile = Tile(inner, _outer_bound(inner, limit))
+        return tile if side > 0 else tile.mirrored()
 
-    def tile_at(self, y: float) -> Tile:
-        """Return the whole tile that holds y."""
-        tile: Tile = self.centre
-        while not tile[0] <= y <= tile[1] and (further := self.beyond(tile, 1 if y > 0 else -1)):
-            tile = further
-        return tile
+    def tail(self, y: float, side: int, need: float, slope: float, terrain: Terrain) -> Tile | None:
+        """Return all beyond an edge as one tile, to gain `need` bits on exp(−slope·|y|).
+
+        Return None where one plain tile does as well.
+        """
+        inner, limit = abs(y), self.high if side > 0 else -self.low
+        if _outer_bound(inner, limit) == limit:
+            return None
+        warp = max((max(need, 0) / 5 + 2) / slope, 2 / terrain.power)
+        tile = Tile(inner, limit, -math.ceil(2 ** (round(3 * math.log2(warp)) / 3)))
+        return tile if side > 0 else tile.mirrored()
 
     def least_order(self, tile: Tile, terrain: Terrain) -> float:
         """Return the order below which a peak could hide between the nodes of a tile."""
-        depth = max(0, tile[0], -tile[1])
-        return float(tile[1] - tile[0]) * terrain.sharpness(self.log_length - depth) / 2
+        top = self.log_length - max(0, tile.low, -tile.high)
+        width, warp = float(tile.high - tile.low), abs(tile.warp)
+        bands = [(min(width, top - start), sharp) for start, sharp in terrain.bands if start < top]
+        if not warp:
+            return max((width * sharp / 2 for _, sharp in bands), default=0)
+        spread = (sharp * math.expm1(min(depth / warp, 50)) ** 0.5 for depth, sharp in bands)
+        return warp * max(spread, default=0)
 
     def nodes(self, tile: Tile, order: int, sweep: object) -> tuple[Ray, list[arb]]:
         """Return a tile's points, and the share of the length that dz stands for at each."""
-        if tile[0] + tile[1] <= 0:
-            steps, weights = _nodes(self.low, self.high, *tile, order, ctx.prec)
+        if tile.low + tile.high <= 0:
+            steps, weights = _nodes(self.low, self.high, tile, order, ctx.prec)
             return Ray(self.start, self.length, steps, sweep), weights
-        steps, weights = _nodes(-self.high, -self.low, -tile[1], -tile[0], order, ctx.prec)
+        steps, weights = _nodes(-self.high, -self.low, tile.mirrored(), order, ctx.prec)
         return Ray(self.end, -self.length, steps[::-1], sweep), weights[::-1]
 
     def coordinates(self, points: Points) -> list[arb]:
@@ -86,45 +159,27 @@ def _outer_bound(inner: float, limit: float) -> float:
     return limit if limit <= 1.5 * bound else bound
 
 
-def halves(tile: Tile) -> tuple[Tile, Tile]:
-    """Cut a tile in two."""
-    if tile[1] - tile[0] > 2**-24:
-        low, high = float(tile[0]), float(tile[1])
-        return (low, (low + high) / 2), ((low + high) / 2, high)
-    start, end = Fraction(tile[0]), Fraction(tile[1])
-    return (start, (start + end) / 2), ((start + end) / 2, end)
-
-
-def middle_and_radius(tile: Tile) -> tuple[arb, arb]:
-    """Return m and r, with which y = m + r·z for z in [−1, 1]."""
-    low, high = (fmpq(*y.as_integer_ratio()) for y in tile)
-    return arb((low + high) / 2), arb((high - low) / 2)
-
-
 def _logistic(y: float) -> arb:
     return arb(y > 0) if math.isinf(y) else 1 / (1 + arb(-y).exp())
 
 
 @lru_cache(maxsize=2048)
-def _nodes(
-    low: float, high: float, first: float, last: float, order: int, bits: int
-) -> tuple[list[arb], list[arb]]:
-    middle, radius = middle_and_radius((first, last))
+def _nodes(low: float, high: float, tile: Tile, order: int, bits: int) -> tuple[list[arb], ...]:
     before = _logistic(low)
     scale = 1 / (_logistic(high) - before)
     places = chebyshev.nodes(order)
     # An end node moves inside by less than any tolerance, to be on the right side of a kink.
-    inside = 1 - arb(2) ** (20 - bits)
-    if first == low:
+    inside = 1 - arb(2) ** (24 - bits)
+    if tile.low == low:
         places[0] = -inside
-    if last == high:
+    if tile.high == high:
         places[-1] = inside
     steps, weights = [], []
-    for z in places:
-        odds = (middle + radius * z).exp()
+    for y, speed in tile.coordinates(places):
+        odds = y.exp()
         share = odds / (1 + odds)
         steps.append(((share - before) * scale).mid())
-        weights.append(share / (1 + odds) * radius * scale)
+        weights.append(share / (1 + odds) * speed * scale)
     return steps, weights
 
 

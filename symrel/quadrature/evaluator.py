@@ -321,11 +321,9 @@ class Evaluator:
             return None
         if self.floor < _LOW_FLOOR:
             features.append(Spot(first, NOUGHT, Kind.EDGE))
-        density = self.problem.is_density(node)
-        floors = self._floors([node], UNIT if density else self.problem.horizon)
-        goal = Goal(self.bits, floors, self.problem.terrain)
+        goal = Goal(self.bits, self._floors([node], UNIT), self.problem.terrain)
         function = partial(self._sample, node, origin, slopes)
-        return Interpolant(Line(first, last, features), function, goal, density)
+        return Interpolant(Line(first, last, features), function, goal, self.problem.tilt(node))
 
     def _sample(
         self, node: Node, origin: Sequence[fmpq], slopes: Sequence[fmpq], ray: Ray

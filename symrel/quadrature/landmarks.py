@@ -118,10 +118,13 @@ class Terrain:
     """What all lifetimes of a formula together ask of a grid.
 
     Unless narrow peaks can be `marked` by break points, the grid itself must be fine enough.
+    `bands` lists each sharpness with the log time below which no peak is that sharp.
     """
 
     def __init__(self, lives: Sequence[Landmarks], marked: bool) -> None:
         self.power = min([1.0, *(life.power for life in lives)])
+        # The error allowed in a density grows towards 0 by this power, and so stays integrable.
+        self.tilt = self.power / 4 - 1
         # The first of many failures comes earlier than any one of them.
         crowd = math.log(4 * len(lives) + 4)
         bands = sorted(
@@ -131,12 +134,7 @@ class Terrain:
             )
             for life in lives
         )
-        self.finest = bands[0][0] if bands else math.inf
-        self._bands: list[tuple[float, float]] = []
+        self.bands: list[tuple[float, float]] = []
         for start, sharpness in bands:
-            if not self._bands or sharpness > self._bands[0][1]:
-                self._bands.insert(0, (start, sharpness))
-
-    def sharpness(self, log_time: float) -> float:
-        """Return the sharpness of the peaks that can lie below this time."""
-        return next((sharpness for start, sharpness in self._bands if start <= log_time), 0)
+            if not self.bands or sharpness > self.bands[-1][1]:
+                self.bands.append((start, sharpness))

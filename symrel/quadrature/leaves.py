@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from itertools import repeat
 from operator import mul, neg, truediv
@@ -16,6 +17,7 @@ from symrel.formula.nodes import Cdf, Leaf, Pdf, Sf
 from symrel.lifetimes import Lifetime, Lognormal, Probability
 from symrel.numbers.precision import working_precision
 from symrel.quadrature.charts import Line, Spot
+from symrel.quadrature.chebyshev import size
 from symrel.quadrature.landmarks import Kind, Landmarks, Terrain
 from symrel.quadrature.lifetimes import Distribution, PowerHazard, age_function, distribution
 from symrel.quadrature.mesh import Goal
@@ -58,7 +60,7 @@ class Leaves:
         if (life, dormancy) not in self._ages:
             direct = partial(self._each, age_function(life, dormancy), _AGE)
             goal = Goal(self._goal.bits + _AGE_GUARD, [-math.inf], Terrain([], marked=True))
-            self._ages[life, dormancy] = self._tabulated(direct, life, goal, density=False)
+            self._ages[life, dormancy] = self._tabulated(direct, life, goal)
         ages = self._ages[life, dormancy](points)
         if any(age.rel_accuracy_bits() < self._goal.bits + _AGE_GUARD // 2 for age in ages):
             raise PrecisionError(
@@ -85,7 +87,11 @@ class Leaves:
         direct = partial(self._each, getattr(life, name), _SLOW)
         if any(mark[2] is Kind.KINK for mark in landmarks.marks):
             direct = partial(self._near_kinks, leaf.life, name, {})
-        return self._tabulated(direct, leaf.life, self._goal, density=kind is Pdf)
+        if kind is not Pdf:
+            return self._tabulated(direct, leaf.life, self._goal)
+        tilt = self._goal.terrain.tilt
+        floor = self._goal.floors[0] - (1 + tilt) * size(arb(self._horizon))
+        return self._tabulated(direct, leaf.life, replace(self._goal, floors=[floor]), tilt)
 
     def _each(self, function: Callable[[arb], arb], cost: int, points: Points) -> list[arb]:
         self._work.spend(cost * points.count)
@@ -108,10 +114,10 @@ class Leaves:
                 values.append(getattr(made[bits], name)(arb(x)))
         return values
 
-    def _tabulated(self, direct: Function, life: Lifetime, goal: Goal, density: bool) -> Function:
+    def _tabulated(self, direct: Function, life: Lifetime, goal: Goal, tilt: float = 0) -> Function:
         spots = [Spot(*mark) for mark in self._landmarks(life).marks]
         line = Line(NOUGHT, self._horizon, [Spot(NOUGHT, NOUGHT, Kind.EDGE), *spots])
-        table, asked = Interpolant(line, direct, goal, density), 0
+        table, asked = Interpolant(line, direct, goal, tilt), 0
 
         def function(points: Points) -> list[arb]:
             nonlocal asked

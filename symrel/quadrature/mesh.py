@@ -11,12 +11,12 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from operator import mul
+from typing import Any
 
 from flint import arb
 
-from symrel.errors import LimitError
 from symrel.quadrature import chebyshev
-from symrel.quadrature.charts import Chart, Line, Tile, halves
+from symrel.quadrature.charts import Chart, Line, Tile
 from symrel.quadrature.chebyshev import size
 from symrel.quadrature.landmarks import Terrain
 from symrel.quadrature.points import Ray
@@ -25,10 +25,9 @@ from symrel.quadrature.points import Ray
 Sampler = Callable[[Ray, int], Sequence[list[arb]]]
 
 # Bits gained for each node, until a tile has shown better.
-_USUAL_RATE = 1.9
+_USUAL_RATE, _TAIL_RATE = 1.9, 1.2
 # Noise in the samples may push a running integral this many bits past its tolerance.
 NOISE_ALLOWANCE = 8
-_DEEPEST = 2**17
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,9 +41,14 @@ class Goal:
 
 @dataclass(slots=True)
 class Experience:
-    """What integrals like this one have shown: bits gained for each node, and needed at all."""
+    """What integrals like this one have shown. It decides only the cost of the next.
 
-    rates: dict[Tile, float] = field(default_factory=dict)
+    `rates` are the bits gained for each node on a tile, `slopes` the powers by which the two
+    tails fell, and `need` the bits between the largest panel and its tolerance.
+    """
+
+    rates: dict[tuple[float, float], float] = field(default_factory=dict)
+    slopes: dict[int, float] = field(default_factory=dict)
     need: float = math.inf
 
 
@@ -75,31 +79,42 @@ class Panel:
         scale = self.chart.log_length / math.log(2)
         return [scale + max(map(size, samples[part])) for samples in self.samples]
 
+    def edge(self, side: int) -> tuple[list[float], float]:
+        """Return the sizes at one end, for a unit of y, and the least slope of their fall."""
+        half = float(self.tile.high - self.tile.low) / 2
+        run = half * (1 + chebyshev.rough_nodes(self.order)[2]) / math.log(2)
+        scale = (self.chart.log_length - math.log(half)) / math.log(2)
+        last, near = (-1, -3) if side > 0 else (0, 2)
+        slopes = [(size(x[near]) - size(x[last])) / run for x in self.samples if _is_clear(x[last])]
+        sizes = [scale + size(samples[last]) for samples in self.samples]
+        return sizes, min(slopes, default=math.inf)
 
-class Rest:
-    """What lies beyond the outermost panel on one side, where the integrand falls as a power."""
+    def final_slope(self) -> float | None:
+        """Return the least power by which the functions fall, far out on a tail."""
+        nodes, slopes = chebyshev.rough_nodes(self.order), []
+        for samples in self.samples:
+            inwards = samples[:: 1 if self.tile.warp > 0 else -1]
+            for i in range(max(1, self.order // 8), self.order // 2):
+                if _is_clear(inwards[i]) and _is_clear(inwards[i + 1]):
+                    run = math.log2((1 + nodes[i + 1]) / (1 + nodes[i]))
+                    slopes.append((size(inwards[i + 1]) - size(inwards[i])) / run + 1)
+                    break
+        return min(slopes) / abs(self.tile.warp) if slopes else None
 
-    def __init__(self, panel: Panel, side: int, tile: Tile, goal: Goal) -> None:
-        self.chart, self.side, self.tile = panel.chart, side, tile
-        depth = min(abs(tile[0]), abs(tile[1]))
-        half = float(panel.tile[1] - panel.tile[0]) / 2
-        back = max(2, panel.order // 4)
-        run = half * (1 + chebyshev.rough_nodes(panel.order)[back])
-        scale = arb(self.chart.length) / half
-        below_features = self.chart.log_length - depth < goal.terrain.finest
-        self.values, self.sizes, self.errors, self.noises = [], [], [], []
-        for samples in panel.samples:
-            last, near, inner = (samples[-1 - i if side > 0 else i] for i in (0, 1, back))
-            # The neighbour stands in for an edge that is a root by accident.
-            edge = scale * (abs(last) + abs(near) / 256)
-            slope = (size(inner) - size(last)) * math.log(2) / run
-            falls = slope > 0 or last.contains(0)
-            bound = 2 * edge / (slope if 0 < slope < goal.terrain.power else goal.terrain.power)
-            known = below_features and falls and (depth > goal.bits or not edge.is_zero())
-            self.values.append(arb(0, bound.abs_upper()) if bound.is_finite() else bound)
-            self.sizes.append(size(edge))
-            self.errors.append(size(bound) if known or not bound.is_finite() else math.inf)
-            self.noises.append(size(bound.rad()))
+
+def _is_clear(sample: arb) -> bool:
+    return sample.is_finite() and sample.rel_accuracy_bits() > 4 and not sample.is_zero()
+
+
+@dataclass(frozen=True, slots=True)
+class _Rest:
+    """What is still to be covered beyond y on one side, with the sizes and the slope at y."""
+
+    chart: Chart
+    y: float
+    side: int
+    sizes: list[float]
+    slope: float
 
 
 class Mesh:
@@ -113,116 +128,134 @@ class Mesh:
         self, line: Line, sampler: Sampler, goal: Goal, past: Experience, direction: int = 0
     ) -> None:
         self.sampler, self.goal, self.direction = sampler, goal, direction
-        self.past, self.rates = past, past.rates
+        self.past = past
         self.most = chebyshev.usable_order((0.7 if direction else 1) * goal.bits + 12)
         self.sweep = object()
-        self.parts: list[Panel | Rest] = []
+        self._parts: list[Any] = []
         need = min(goal.bits, past.need + 4)
         for chart in line.charts:
-            panels = self._cover(chart, chart.centre, need, self.rates.get(chart.centre))
-            self.parts += self._rest(panels[0], chart.centre, -1)
-            self.parts += panels
-            self.parts += self._rest(panels[-1], chart.centre, 1)
-        while self._refine():
+            panels = self._cover(chart, chart.centre, need)
+            self._parts += [*_rest(panels[0], -1), *panels, *_rest(panels[-1], 1)]
+        while self._extend() or self._refine():
             pass
+        self.panels: list[Panel] = self._parts
 
     def totals(self) -> list[arb]:
         """Return the integrals over the whole line."""
-        return [sum(column, arb(0)) for column in zip(*(x.values for x in self.parts), strict=True)]
+        columns = zip(*(panel.values for panel in self.panels), strict=True)
+        return [sum(column, arb(0)) for column in columns]
+
+    def _extend(self) -> bool:
+        """Go outwards first, since the tolerance is known only once the bulk has been found."""
+        rests = [i for i, part in enumerate(self._parts) if isinstance(part, _Rest)]
+        tolerances = self._tolerances() if rests else []
+        for i in reversed(rests):
+            self._parts[i : i + 1] = self._extended(self._parts[i], tolerances[i])
+        return bool(rests)
 
     def _refine(self) -> bool:
         tolerances = self._tolerances()
-        excesses = list(map(self._excess, self.parts, tolerances))
-        chosen = [i for i, x in enumerate(excesses) if x > 0]
-        # The tolerance is known only once the bulk has been found: go outwards, then worst first.
-        rests = [i for i in chosen if isinstance(self.parts[i], Rest)]
-        if chosen and not rests and not self.direction:
-            worst = max(excesses)
-            chosen = [i for i in chosen if excesses[i] >= worst - 30]
-        for i in reversed(rests or chosen):
-            part = self.parts[i]
-            if isinstance(part, Rest):
-                self.parts[i : i + 1] = self._extended(part, tolerances[i])
-            else:
-                self.parts[i : i + 1] = self._improved(part, tolerances[i])
-        if not chosen:
+        excesses = list(map(self._excess, self._parts, tolerances))
+        worst = max(excesses)
+        if not worst:
             self._remember(tolerances)
-        return bool(chosen)
+        # Lesser errors wait, as the worst panel may turn out to hold the bulk.
+        least = 0 if self.direction else worst - 30
+        for i in reversed(range(len(excesses))):
+            if excesses[i] > 0 and excesses[i] >= least:
+                self._parts[i : i + 1] = self._improved(self._parts[i], tolerances[i])
+        return worst > 0
 
     def _tolerances(self) -> list[list[float]]:
         bits = self.goal.bits
         reached = [floor - bits for floor in self.goal.floors]
         tolerances = []
-        for part in self.parts[:: self.direction or 1]:
+        for part in self._parts[:: self.direction or 1]:
             tolerances.append(reached)
             if isinstance(part, Panel):
                 reached = [max(r, s - bits) for r, s in zip(reached, part.sizes, strict=True)]
-        return tolerances[:: self.direction] if self.direction else [reached] * len(self.parts)
+        return tolerances[:: self.direction] if self.direction else [reached] * len(self._parts)
 
-    def _excess(self, part: Panel | Rest, tolerances: list[float]) -> float:
-        """Return by how many bits a part misses its tolerance, where more work can help."""
-        worst = 0.0
-        for error, noise, tolerance in zip(part.errors, part.noises, tolerances, strict=True):
-            if isinstance(part, Panel):
-                if part.tile[1] - part.tile[0] < 2.0**-self.goal.bits / 2**16:
-                    break
-                if part.bits < self.goal.bits and noise > tolerance + 3:
-                    worst = max(worst, noise - tolerance)
-                elif self.direction and math.isfinite(noise) and self._is_steep(part):
-                    noise = min(noise, tolerance + NOISE_ALLOWANCE)
+    def _excess(self, panel: Panel, tolerances: list[float]) -> float:
+        """Return by how many bits a panel misses its tolerance, where more work can help."""
+        worst, width = 0.0, panel.tile.high - panel.tile.low
+        if width < 2**-24 and width * 2 ** (self.goal.bits + 16) < 1:
+            return worst
+        for i, tolerance in enumerate(tolerances):
+            error, noise = panel.errors[i], panel.noises[i]
+            if panel.bits < self.goal.bits and noise > tolerance + 3:
+                worst = max(worst, noise - tolerance)
+            elif self.direction and error > tolerance and _is_uneven(panel.samples[i]):
+                noise = min(noise, tolerance + NOISE_ALLOWANCE)
             if error > max(tolerance, noise + 2):
                 worst = max(worst, error - tolerance)
         return worst
 
-    @staticmethod
-    def _is_steep(panel: Panel) -> bool:
-        """Tell whether the noise differs much from one end to the other, so that halving helps."""
-        ends = ((size(samples[0].rad()), size(samples[-1].rad())) for samples in panel.samples)
-        return any(NOISE_ALLOWANCE < abs(first - last) < math.inf for first, last in ends)
+    def _extended(self, rest: _Rest, tolerances: list[float]) -> list[Panel | _Rest]:
+        """Cover a whole tail by one panel if that looks possible, and else the next tile."""
+        chart, terrain = rest.chart, self.goal.terrain
+        need = max(_needs(rest.sizes, tolerances)) + 1
+        if rest.slope > 0 and need < self.goal.bits + 16:
+            slope = self.past.slopes.get(rest.side, min(rest.slope, 1))
+            # An integrand that is 0 so far may still hold something very close to the end.
+            gain = need if max(rest.sizes) > -math.inf else self.goal.bits
+            if tail := chart.tail(rest.y, rest.side, gain, max(slope, terrain.power), terrain):
+                order = max(chart.least_order(tail, terrain), self._order(tail, need, _TAIL_RATE))
+                if order <= self.most:
+                    return [self._panel(chart, tail, order, self._inner_bits(need))]
+        return self._stepped(chart, rest.y, rest.side, need)
 
-    def _extended(self, rest: Rest, tolerances: list[float]) -> list[Panel | Rest]:
-        if abs(rest.tile[0]) > _DEEPEST:
-            raise LimitError(
-                "an integrand falls too slowly at an end of its interval to be integrated. "
-                "Look for a shape very close to 0, or use `simulate`."
-            )
-        need = min(max(_needs(rest.sizes, tolerances)) + 1, self.goal.bits + 16)
-        panels = self._cover(rest.chart, rest.tile, need, self.rates.get(rest.tile))
-        if rest.side > 0:
-            return [*panels, *self._rest(panels[-1], rest.tile, 1)]
-        return [*self._rest(panels[0], rest.tile, -1), *panels]
+    def _stepped(self, chart: Chart, y: float, side: int, need: float) -> list[Panel | _Rest]:
+        tile = chart.beyond(y, side)
+        assert tile is not None
+        panels = self._cover(chart, tile, min(need, self.goal.bits + 16))
+        return [*panels, *_rest(panels[-1], 1)] if side > 0 else [*_rest(panels[0], -1), *panels]
 
-    def _rest(self, panel: Panel, whole: Tile, side: int) -> list[Rest]:
-        tile = panel.chart.beyond(whole, side)
-        return [Rest(panel, side, tile, self.goal)] if tile else []
-
-    def _improved(self, panel: Panel, tolerances: list[float]) -> list[Panel]:
+    def _improved(self, panel: Panel, tolerances: list[float]) -> Sequence[Panel | _Rest]:
+        chart, tile = panel.chart, panel.tile
         needs = _needs(list(map(max, panel.sizes, panel.errors)), tolerances)
         need, rate = max(needs), panel.rate(needs)
         if panel.bits < self.goal.bits and max(_needs(panel.noises, tolerances)) > 3:
             order = min(self.most, max(panel.order, need / _USUAL_RATE))
-            return [self._panel(panel.chart, panel.tile, order, self.goal.bits)]
-        self.rates[panel.tile] = rate
-        order = max(1.25 * panel.order, (need + 4) / rate + 2)
-        if order <= self.most:
-            return [self._panel(panel.chart, panel.tile, order, self._inner_bits(need, panel.bits))]
+            return [self._panel(chart, tile, order, self.goal.bits)]
+        self._learn(panel, rate)
+        # Convergence speeds up after the first few nodes.
+        order = min(3 * panel.order, max(1.25 * panel.order, self._order(tile, need, rate)))
+        side, y = (-1, tile.high) if tile.warp > 0 else (1, tile.low)
+        if order > self.most or (
+            self._order(tile, need, rate) > 4 * self.most and panel.order > 20
+        ):
+            if tile.warp:
+                return self._stepped(chart, y, side, need)
+            return self._halved(panel, tolerances, rate)
+        if tile.warp and side in self.past.slopes:
+            slope = max(self.past.slopes[side], self.goal.terrain.power)
+            better = chart.tail(y, side, need, slope, self.goal.terrain)
+            if better and chart.least_order(better, self.goal.terrain) <= order:
+                tile = better
+        return [self._panel(chart, tile, order, self._inner_bits(need, panel.bits))]
+
+    def _halved(self, panel: Panel, tolerances: list[float], rate: float) -> list[Panel]:
         middle = panel.order // 2
         parts = slice(middle + 1), slice(middle, None)
         panels = []
-        for tile, part in zip(halves(panel.tile), parts, strict=True):
-            need = max(_needs(panel.peaks(part), tolerances))
-            # A half that is still far from resolved only has to show where the bulk is.
-            usual = self.rates.get(tile, max(_USUAL_RATE, rate + 0.7))
-            panels += self._cover(panel.chart, tile, min(need, 2 * self.goal.bits), usual)
+        for tile, part in zip(panel.tile.halves(), parts, strict=True):
+            need = min(max(_needs(panel.peaks(part), tolerances)), 2 * self.goal.bits)
+            panels += self._cover(panel.chart, tile, need, max(_USUAL_RATE, rate + 0.7))
         return panels
 
-    def _cover(self, chart: Chart, tile: Tile, need: float, rate: float | None) -> list[Panel]:
-        """Sample a tile at the order that should gain `need` bits."""
+    def _cover(
+        self, chart: Chart, tile: Tile, need: float, rate: float = _USUAL_RATE
+    ) -> list[Panel]:
+        """Sample a plain tile at the order that should gain `need` bits."""
         least = chart.least_order(tile, self.goal.terrain)
         if least > self.most:
-            return [x for half in halves(tile) for x in self._cover(chart, half, need, None)]
-        order = min(self.most, max(least, (need + 3) / (rate or _USUAL_RATE) + 2))
+            return [panel for half in tile.halves() for panel in self._cover(chart, half, need)]
+        order = min(self.most, max(least, self._order(tile, need, rate)))
         return [self._panel(chart, tile, order, self._inner_bits(need))]
+
+    def _order(self, tile: Tile, need: float, usual: float) -> float:
+        return (need + 3) / self.past.rates.get(tile[:2], usual) + 2
 
     def _inner_bits(self, need: float, least: int = 12) -> int:
         return max(least, int(min(self.goal.bits, max(0, need) + 6)))
@@ -234,11 +267,26 @@ class Mesh:
 
     def _remember(self, tolerances: list[list[float]]) -> None:
         self.past.need = 0
-        for part, tolerance in zip(self.parts, tolerances, strict=True):
-            if isinstance(part, Panel):
-                needs = _needs(part.sizes, tolerance)
-                self.rates[part.tile] = max(0.5, part.rate(needs))
-                self.past.need = max(self.past.need, *needs)
+        for panel, tolerance in zip(self._parts, tolerances, strict=True):
+            needs = _needs(panel.sizes, tolerance)
+            if max(needs) > 8:
+                self._learn(panel, max(0.5, panel.rate(needs)))
+            self.past.need = max(self.past.need, *needs)
+
+    def _learn(self, panel: Panel, rate: float) -> None:
+        self.past.rates[panel.tile[:2]] = rate
+        if panel.tile.warp and (slope := panel.final_slope()) is not None:
+            self.past.slopes[-1 if panel.tile.warp > 0 else 1] = slope
+
+
+def _rest(panel: Panel, side: int) -> list[_Rest]:
+    y = float(panel.tile.high if side > 0 else panel.tile.low)
+    return [_Rest(panel.chart, y, side, *panel.edge(side))] if panel.chart.beyond(y, side) else []
+
+
+def _is_uneven(samples: list[arb]) -> bool:
+    """Tell whether the noise differs much from one end to the other, so that halving helps."""
+    return NOISE_ALLOWANCE < abs(size(samples[1].rad()) - size(samples[-2].rad())) < math.inf
 
 
 def _needs(sizes: Sequence[float], tolerances: Sequence[float]) -> list[float]:

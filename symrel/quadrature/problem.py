@@ -59,16 +59,18 @@ class Problem:
             self._plans[roots, moving] = plan
         return plan
 
-    def is_density(self, node: Node) -> bool:
-        """Tell whether a node is a probability for each unit of its one variable."""
-        return node.free.bit_count() == 1 and self._dimension(node) == -1
+    def tilt(self, node: Node) -> float:
+        """Return the power of its variable by which a node's floor grows."""
+        is_density = node.free.bit_count() == 1 and self._dimension(node) == -1
+        return self.terrain.tilt if is_density else 0
 
-    def unit(self, integral: Node, length: fmpq) -> float:
-        """Return the size at which an integral over this length weighs as a probability of 1."""
-        time = length if self.is_density(integral) else self.horizon
-        gain = self.rewriter.gains.get(integral, 0) / math.log(2)
-        dimension = self._dimension(integral)
-        return (dimension * size(arb(time)) if dimension else 0) - gain
+    def unit(self, node: Node, time: fmpq) -> float:
+        """Return the size at which a node, at this time, weighs as much as a probability of 1."""
+        unit = -self.rewriter.gains.get(node, 0) / math.log(2)
+        if dimension := self._dimension(node):
+            unit += dimension * size(arb(self.horizon))
+            unit += self.tilt(node) * size(arb(time / self.horizon)) - 2
+        return unit
 
     def _dimension(self, root: Node) -> int:
         """Return the power of time in a node's unit. A constant is taken to have none."""

@@ -5,15 +5,15 @@ from __future__ import annotations
 import math
 from bisect import bisect_left
 from collections.abc import Callable
-from itertools import accumulate, pairwise
+from itertools import accumulate, chain, pairwise
 from typing import cast
 
 from flint import arb, arb_poly
 
 from symrel.quadrature import chebyshev
-from symrel.quadrature.charts import Chart, Line, Tile, halves, middle_and_radius
+from symrel.quadrature.charts import Chart, Line, Tile
 from symrel.quadrature.chebyshev import TAIL, size
-from symrel.quadrature.mesh import NOISE_ALLOWANCE, Goal, Mesh, Panel, Rest
+from symrel.quadrature.mesh import NOISE_ALLOWANCE, Goal, Mesh, Panel
 from symrel.quadrature.points import Points, Ray
 
 # A tile this narrow holds a kink that was not foreseen, and is left to the function itself.
@@ -21,35 +21,24 @@ _NARROWEST = 2**-12
 
 
 class Piece:
-    """p(z)·exp(trend·z) on a tile. The error of p is known at the nodes, and linear between."""
+    """p(z)·exp(trend·y) on a tile. The error of p is known at the nodes, and linear between."""
 
     def __init__(self, tile: Tile, shape: arb_poly, errors: list[arb], trend: float = 0) -> None:
-        self.low, self.high = map(float, tile)
-        self.middle, radius = middle_and_radius(tile)
-        self.scale = 1 / radius
+        self.low, self.high = float(tile.low), float(tile.high)
+        self.place = tile.place()
         self.shape, self.trend = shape, arb(trend) if trend else None
         self.errors = [arb(0, error) for error in errors]
         self.places = chebyshev.rough_nodes(len(errors) - 1)
 
     def __call__(self, y: arb) -> arb | None:
-        z = (y - self.middle) * self.scale
+        z = self.place(y)
         rough, places, errors = float(z), self.places, self.errors
         if not -1.000001 < rough < 1.000001:
             return None
         i = bisect_left(places, rough, 1, len(places) - 1)
         share = (rough - places[i - 1]) / (places[i] - places[i - 1])
         value = self.shape(z) + errors[i] * share + errors[i - 1] * (1 - share)
-        return value if self.trend is None else value * (self.trend * z).exp()
-
-
-class _Gap:
-    """A stretch with one value, or with none."""
-
-    def __init__(self, low: float, high: float, value: arb | None) -> None:
-        self.low, self.high, self.value = low, high, value
-
-    def __call__(self, y: arb) -> arb | None:
-        return self.value
+        return value if self.trend is None else value * (self.trend * y).exp()
 
 
 class Table:
@@ -69,19 +58,19 @@ class Table:
     def look_up(self, points: Points) -> list[arb | None]:
         """Return the function's values, with None where the table lacks one."""
         values: list[arb | None] = []
-        piece: Piece | _Gap = _Gap(0, 0, None)
+        piece: Piece | None = None
         current = -1
         for number, y in self.line.locate(points):
             if not y.is_finite():
                 values.append(None)
                 continue
             rough = float(y)
-            if number != current or not piece.low <= rough <= piece.high:
+            if number != current or not piece or not piece.low <= rough <= piece.high:
                 current, piece = number, self._piece(self.line.charts[number], rough)
-            values.append(piece(y))
+            values.append(piece(y) if piece else None)
         return values
 
-    def _piece(self, chart: Chart, y: float) -> Piece | _Gap:
+    def _piece(self, chart: Chart, y: float) -> Piece | None:
         raise NotImplementedError
 
 
@@ -95,23 +84,20 @@ class Antiderivative(Table):
             mesh.goal.bits,
             mesh.goal.floors[index],
         )
-        parts = mesh.parts[:: self.direction]
-        before = accumulate((part.values[index] for part in parts), initial=arb(0))
-        self._parts: dict[Chart, list[tuple[Panel | Rest, arb]]] = {}
-        for part, start in list(zip(parts, before, strict=False))[:: self.direction]:
-            self._parts.setdefault(part.chart, []).append((part, start))
+        panels = mesh.panels[:: self.direction]
+        before = accumulate((panel.values[index] for panel in panels), initial=arb(0))
+        self._panels: dict[Chart, list[tuple[Panel, arb]]] = {}
+        for panel, start in list(zip(panels, before, strict=False))[:: self.direction]:
+            self._panels.setdefault(panel.chart, []).append((panel, start))
         self._pieces: dict[Panel, Piece] = {}
 
-    def _piece(self, chart: Chart, y: float) -> Piece | _Gap:
-        parts = self._parts[chart]
-        found = bisect_left(parts, y, 0, len(parts) - 1, key=lambda pair: pair[0].tile[1])
-        part, start = parts[found]
-        if isinstance(part, Rest):
-            low, high = (part.tile[0], chart.high) if part.side > 0 else (chart.low, part.tile[1])
-            return _Gap(low, high, start + part.values[self.index] if low <= y <= high else None)
-        if part not in self._pieces:
-            self._pieces[part] = self._integrated(part, start)
-        return self._pieces[part]
+    def _piece(self, chart: Chart, y: float) -> Piece:
+        panels = self._panels[chart]
+        found = bisect_left(panels, y, 0, len(panels) - 1, key=lambda pair: pair[0].tile.high)
+        panel, start = panels[found]
+        if panel not in self._pieces:
+            self._pieces[panel] = self._integrated(panel, start)
+        return self._pieces[panel]
 
     def _integrated(self, panel: Panel, start: arb) -> Piece:
         samples, length = panel.samples[self.index], arb(panel.chart.length)
@@ -130,68 +116,90 @@ class Antiderivative(Table):
 class Interpolant(Table):
     """A function that is sampled only on the tiles where it is asked for.
 
-    The floor of a `density` holds for x·f(x), its mass in a unit of log time.
+    Its floor is multiplied by x^`tilt`, which suits a density: what counts there is the mass.
     """
 
     def __init__(
-        self, line: Line, function: Callable[[Ray], list[arb]], goal: Goal, density: bool = False
+        self, line: Line, function: Callable[[Ray], list[arb]], goal: Goal, tilt: float = 0
     ) -> None:
-        self.line, self.function, self.goal, self.density = line, function, goal, density
-        self._most = 8 * math.ceil(0.075 * goal.bits + 1)
+        self.line, self.function, self.goal, self.tilt = line, function, goal, tilt
+        self._most = 8 * math.ceil(0.08 * goal.bits + 1)
         self._pieces: dict[tuple[Chart, Tile], Piece | None] = {}
+        self._tails: dict[tuple[Chart, float], Piece | None] = {}
 
-    def _piece(self, chart: Chart, y: float) -> Piece | _Gap:
-        tile = chart.tile_at(y)
-        if not tile[0] - 1e-9 <= y <= tile[1] + 1e-9:
-            return _Gap(y, y, None)
-        while tile[1] - tile[0] > _NARROWEST:
+    def _piece(self, chart: Chart, y: float) -> Piece | None:
+        tile, side = chart.centre, 1 if y > 0 else -1
+        while not tile.low - 1e-9 <= y <= tile.high + 1e-9:
+            edge = tile.high if side > 0 else tile.low
+            if (further := chart.beyond(edge, side)) is None:
+                return None
+            if (chart, edge) not in self._tails:
+                self._tails[chart, edge] = self._tail(chart, edge, side)
+            if piece := self._tails[chart, edge]:
+                return piece
+            tile = further
+        while tile.high - tile.low > _NARROWEST:
             if (chart, tile) not in self._pieces:
                 self._pieces[chart, tile] = self._fitted(chart, tile)
             if piece := self._pieces[chart, tile]:
                 return piece
-            left, right = halves(tile)
-            tile = left if y <= left[1] else right
-        return _Gap(float(tile[0]), float(tile[1]), None)
+            left, right = tile.halves()
+            tile = left if y <= left.high else right
+        return None
+
+    def _floors(self, points: Points) -> list[float]:
+        return [self.goal.floors[0] + self.tilt * size(x) for x in points.balls]
+
+    def _tail(self, chart: Chart, edge: float, side: int) -> Piece | None:
+        """Fit all beyond an edge at once, if the function levels off or sinks below its floor."""
+        terrain = self.goal.terrain
+        if chart.tail(edge, side, 0, 1, terrain) is None:
+            return None
+        probe = Tile(*sorted((edge + side * 2, edge + side * 4)))
+        ends = chart.nodes(probe, 1, object())[0]
+        pairs = zip(self.function(ends), self._floors(ends), strict=True)
+        near, far = [max(size(x) - floor, -self.goal.bits) for x, floor in pairs][::side]
+        slope = (near - far) * math.log(2) / 2
+        if not near < math.inf or near + 3 * slope > 16 < abs(near - far) * 64:
+            return None
+        need = self.goal.bits + min(0, near + 3 * slope)
+        tile = chart.tail(edge, side, need, max(0.9 * slope, terrain.power), terrain)
+        return tile and self._fitted(chart, tile)
 
     def _fitted(self, chart: Chart, tile: Tile) -> Piece | None:
         """Double the order until the samples fit. Give up as soon as that looks out of reach."""
         least = max(chebyshev.LEAST_ORDER, chart.least_order(tile, self.goal.terrain))
+        most = self._most + (8 * (self._most // 24) if tile.warp else 0)
         samples: list[arb] = []
         before = math.inf
-        for order in (self._most >> k for k in (3, 2, 1, 0) if self._most >> k >= least):
+        for order in (most >> k for k in (3, 2, 1, 0) if most >> k >= least):
             points, _ = chart.nodes(tile, order, object())
             if samples:
                 fresh = self.function(Ray(points.base, points.slope, points.steps[1::2], object()))
-                samples = [x for pair in zip(samples, fresh, strict=False) for x in pair] + [
-                    samples[-1]
-                ]
+                samples = [*chain.from_iterable(zip(samples, fresh, strict=False)), samples[-1]]
             else:
                 samples = self.function(points)
-            piece, excess = self._fit(tile, points, samples)
+            piece, excess = self._fit(chart, tile, points, samples)
             if piece:
                 return piece
-            if excess > 1.3 * (before - excess) * 2 * (self._most / order - 1):
+            if excess > 3 * max(before - excess, 1) * (most / order - 1) * (1 + most / order / 8):
                 break
             before = excess
         return None
 
-    def _fit(self, tile: Tile, points: Ray, samples: list[arb]) -> tuple[Piece | None, float]:
+    def _fit(
+        self, chart: Chart, tile: Tile, points: Ray, samples: list[arb]
+    ) -> tuple[Piece | None, float]:
         """Return the piece through the samples if it is good enough, and the bits that it lacks."""
-        order, sizes = len(samples) - 1, list(map(size, samples))
         if not all(sample.is_finite() for sample in samples):
             return Piece(tile, arb_poly([arb.nan()]), [arb(0), arb(0)]), 0
-        floors = [self.goal.floors[0] - (size(x) if self.density else 0) for x in points.balls]
-        # A power law is a straight line in these coordinates, and is taken out.
-        guide = sizes if sizes[0] > floors[0] and sizes[-1] > floors[-1] else floors
-        trend = 0.0
-        if 3 < abs(guide[-1] - guide[0]) < math.inf:
-            trend = (guide[-1] - guide[0]) * math.log(2) / 2
-            nodes = chebyshev.nodes(order)
-            samples = [x * (-trend * z).exp() for x, z in zip(samples, nodes, strict=True)]
-        shifts = [trend * z / math.log(2) for z in chebyshev.rough_nodes(order)]
+        floors, ys = self._floors(points), chart.coordinates(points)
+        if trend := self._trend(chart, tile, samples, floors):
+            samples = [x * (-trend * y).exp() for x, y in zip(samples, ys, strict=True)]
+            floors = [x - trend * float(y) / math.log(2) for x, y in zip(floors, ys, strict=True)]
         sizes, noises = list(map(size, samples)), [size(x.rad()) for x in samples]
         tolerance = min(
-            max(max(floors[i] - shifts[i], *sizes[max(0, i - 1) : i + 2]) - self.goal.bits, noise)
+            max(max(floors[i], *sizes[max(0, i - 1) : i + 2]) - self.goal.bits, noise)
             for i, noise in enumerate(noises)
         )
         series = chebyshev.coefficients(samples)
@@ -202,3 +210,11 @@ class Interpolant(Table):
         shape, dropped = chebyshev.polynomial(series, tolerance - 4)
         errors = [x.rad() + tail + dropped for x in samples]
         return Piece(tile, shape, errors, trend), 0
+
+    def _trend(self, chart: Chart, tile: Tile, samples: list[arb], floors: list[float]) -> float:
+        """Return the power law to take out: the function's own, or else that of its floor."""
+        if tile.warp:
+            return self.tilt if tile.warp > 0 and not chart.start else 0
+        first, last = size(samples[0]), size(samples[-1])
+        rise = last - first if first > floors[0] and last > floors[-1] else floors[-1] - floors[0]
+        return rise * math.log(2) / float(tile.high - tile.low) if 3 < abs(rise) < math.inf else 0
