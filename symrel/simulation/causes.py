@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum, auto
 from functools import cache, partial
 
@@ -33,7 +33,8 @@ class Cause:
     """A mode of the event `node`, or an effect on `node`.
 
     The `source` of an isolation is its trigger; that of an affected node is the selective mode's
-    place among the causes. `dormancy` is 1 unless the event can be warm.
+    place among the causes. `dormancy` is 1 unless the event can be warm. `holdable` marks the
+    modes whose clock a constraint can stop.
     """
 
     effect: Effect
@@ -41,6 +42,7 @@ class Cause:
     law: Law = AT_ONCE
     source: int = -1
     dormancy: float = 1.0
+    holdable: bool = False
 
     @property
     def slowed(self) -> bool:
@@ -98,14 +100,17 @@ class Causes:
         lot: list[tuple[int, float, float]] = []
         for effect, life, affects in modes:
             row, law = len(self.all), self._law(life, dormancy=dormancy or 1.0)
-            self.all.append(Cause(effect, node, law, dormancy=dormancy))
+            holdable = node in self.tree.constrained and (
+                effect != Effect.GLOBAL or event.exclusive
+            )
+            self.all.append(Cause(effect, node, law, dormancy=dormancy, holdable=holdable))
             self._affected += [Cause(Effect.AFFECTED, x, source=row) for x in affects]
             if effect == Effect.LOCAL and (event.uncovered != 0 or event.restoration != 0):
                 uncovered = self._number(event.uncovered)
                 self._splits.append(
                     (row, 1 - self._number(event.restoration) - uncovered, uncovered)
                 )
-                self.all.append(Cause(Effect.GLOBAL, node, law, dormancy=dormancy))
+                self.all.append(replace(self.all[row], effect=Effect.GLOBAL))
             # A clock runs no faster than time, unless dormancy speeds it up.
             chance = law.cdf(self.horizon) if dormancy <= 1 or event.exclusive else 1.0
             start = lot[-1][2] if lot else 0.0

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +14,13 @@ from symrel.simulation.tree import COLD, HOT, WARM
 
 # Added to an event's level while a constraint holds its clocks.
 _HELD = 4
+
+
+class Group(NamedTuple):
+    """The modes of an event whose clocks keep one pace."""
+
+    node: int
+    holdable: bool
 
 
 class Clocks:
@@ -29,21 +37,21 @@ class Clocks:
         self.due = draws.times.copy()
         self.due[len(causes.modes) :] = np.inf
         self.spent = np.zeros(self.due.shape, bool)
-        self.modes: dict[int, list[int]] = defaultdict(list)
+        self.modes: dict[Group, list[int]] = defaultdict(list)
         for row in causes.modes:
-            node = causes.all[row].node
-            if node in causes.tree.sleepers or node in causes.tree.constrained:
-                self.modes[node].append(row)
-        # Each event's pace, the time at which that last changed, and its modes' ages then.
-        self.pace = {node: np.full(size, HOT, np.int8) for node in self.modes}
-        self.since = {node: np.zeros(size) for node in self.modes}
+            cause = causes.all[row]
+            if cause.holdable or cause.node in causes.tree.sleepers:
+                self.modes[Group(cause.node, cause.holdable)].append(row)
+        # Each group's pace, the time at which that last changed, and its modes' ages then.
+        self.pace = {group: np.full(size, HOT, np.int8) for group in self.modes}
+        self.since = {group: np.zeros(size) for group in self.modes}
         self.age = {row: np.zeros(size) for rows in self.modes.values() for row in rows}
 
     def select(self, kept: Indices) -> None:
         """Keep only some of the histories."""
         self.histories, self.now = self.histories[kept], self.now[kept]
         self.due = self.due.take(kept, axis=1)
-        self.pace = {node: pace[kept] for node, pace in self.pace.items()}
+        self.pace = {group: pace[kept] for group, pace in self.pace.items()}
 
     def strike(self, live: Flags) -> tuple[Indices, Indices]:
         """Stop the clocks that are due now for good, and return their rows and columns."""
@@ -60,9 +68,9 @@ class Clocks:
         self._set(row, columns[later], delay[later])
         return columns[~later]
 
-    def set_pace(self, node: int, level: Levels | None, held: Flags | None) -> None:
-        """Reset an event's clocks wherever its dormancy or a constraint's hold has changed."""
-        dormancy = self.causes.all[self.modes[node][0]].dormancy
+    def set_pace(self, group: Group, level: Levels | None, held: Flags | None) -> None:
+        """Reset a group's clocks wherever its dormancy or a constraint's hold has changed."""
+        dormancy = self.causes.all[self.modes[group][0]].dormancy
         pace = np.full(self.now.size, HOT, np.int8)
         if level is not None:
             pace = np.minimum(level, pace)
@@ -70,16 +78,16 @@ class Clocks:
                 pace = (pace > (COLD if dormancy else WARM)).view(np.int8) * np.int8(HOT)
         if held is not None:
             pace += held.view(np.int8) * np.int8(_HELD)
-        columns = np.flatnonzero(pace != self.pace[node])
+        columns = np.flatnonzero(pace != self.pace[group])
         if columns.size:
-            self._change_pace(node, columns, self.pace[node][columns], pace[columns])
-            self.pace[node] = pace
+            self._change_pace(group, columns, self.pace[group][columns], pace[columns])
+            self.pace[group] = pace
 
-    def _change_pace(self, node: int, columns: Indices, old: Levels, new: Levels) -> None:
+    def _change_pace(self, group: Group, columns: Indices, old: Levels, new: Levels) -> None:
         histories, now = self.histories[columns], self.now[columns]
-        elapsed = (now - self.since[node][histories]) * ((old == WARM) | (old == HOT))
-        self.since[node][histories] = now
-        for row in self.modes[node]:
+        elapsed = (now - self.since[group][histories]) * ((old == WARM) | (old == HOT))
+        self.since[group][histories] = now
+        for row in self.modes[group]:
             cause, life = self.causes.all[row], self.draws.times[row, histories]
             age = self.age[row][histories] + elapsed
             if cause.slowed:

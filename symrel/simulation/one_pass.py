@@ -21,7 +21,7 @@ class OnePass:
     """Computes each node's failure time, and the isolation time of each target.
 
     `applies` tells whether that is possible: there is no constraint, no cycle of dependencies, no
-    order gate that could see the order of effects, and each spare is a plain event of one gate.
+    order gate that could see the order of effects, and each spare is private to one gate.
     """
 
     def __init__(self, causes: Causes) -> None:
@@ -51,16 +51,26 @@ class OnePass:
     def _is_plain(self) -> bool:
         tree, causes = self.tree, self.causes
         targets = {cause.node for cause in causes.all[len(causes.modes) :]}
-        triggers = {causes.all[row].source for row in causes.isolations}
         ordered = [x for g in tree.gates.values() if g.kind in ORDER_KINDS for x in g.inputs]
+        # Nodes whose time is needed as it is, and not as counted from a spare's waking.
+        tied = {tree.top, *targets, *(causes.all[row].source for row in causes.isolations)}
+        tied |= {node for node, rows in self.rows.items() if len(rows) > 1}
         return targets.isdisjoint(tree.beneath(ordered)) and all(
-            x not in tree.gates
-            and x not in triggers
-            and x != tree.top
-            and len(tree.readers[x]) == len(self.rows[x]) == 1
+            self._is_private(gate.kind, x, tied)
             for gate in tree.gates.values()
             for x in gate.spares
         )
+
+    def _is_private(self, kind: Kind, spare: int, tied: set[int]) -> bool:
+        """Tell whether a spare is a lifetime of its own, which only its gate's claim can alter."""
+        tree = self.tree
+        inside = tree.beneath([spare])
+        if kind == Kind.WARM and spare in tree.gates:
+            return False
+        if kind == Kind.HOT and not inside.isdisjoint(tree.spare_gates):
+            return False
+        readers = {reader for node in inside - {spare} for reader, _ in tree.readers[node]}
+        return len(tree.readers[spare]) == 1 and readers <= inside and tied.isdisjoint(inside)
 
     def run(self, draws: Draws) -> Outcome:
         never = np.full(draws.times.shape[1], np.inf)
@@ -72,7 +82,7 @@ class OnePass:
             return time if cut is None else np.where(time <= cut, time, np.inf)
 
         for node, isolation in self.order:
-            causes = [(row, self.causes.all[row]) for row in self.rows[node]]
+            causes = [(row, self.causes.all[row]) for row in self.rows.get(node, ())]
             if isolation:
                 times = [
                     _after(failed[cause.source], draws.times[row])
@@ -103,20 +113,22 @@ class OnePass:
             return _static_time(gate, inputs, draws.times.shape[1])
         time = inputs[0]
         for spare in gate.spares:
-            time = self._take_over(gate.kind, self.rows[spare][0], time, draws)
+            time = self._take_over(gate.kind, spare, time, failed[spare], draws)
         return time
 
-    def _take_over(self, kind: Kind, row: int, needed: Floats, draws: Draws) -> Floats:
+    def _take_over(
+        self, kind: Kind, spare: int, needed: Floats, life: Floats, draws: Draws
+    ) -> Floats:
         """Return when a spare that is needed at these times has failed as well."""
-        cause, life = self.causes.all[row], draws.times[row]
-        dormancy = {Kind.COLD: 0, Kind.WARM: cause.dormancy, Kind.HOT: 1}[kind]
-        if dormancy == 1:
-            return np.maximum(needed, life)
-        if dormancy == 0:
-            return _after(needed, life)
+        if kind != Kind.WARM:
+            return _after(needed, life) if kind == Kind.COLD else np.maximum(needed, life)
+        (row,) = self.rows[spare]
+        cause = self.causes.all[row]
+        if not cause.slowed:
+            return np.maximum(needed, life) if cause.dormancy else _after(needed, life)
         time = np.where(draws.warm[row] <= needed, needed, np.inf)
         woken = np.flatnonzero((draws.warm[row] > needed) & (life < np.inf))
-        left = life[woken] - cause.law.resume(needed[woken], dormancy)
+        left = life[woken] - cause.law.resume(needed[woken], cause.dormancy)
         time[woken] = np.fmax(needed[woken] + left, np.nextafter(needed[woken], np.inf))
         return time
 

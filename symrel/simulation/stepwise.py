@@ -28,7 +28,7 @@ class Stepwise:
         self.is_global = np.array([c.effect == Effect.GLOBAL for c in causes.all], bool)
         self.isolates = np.array([c.effect == Effect.ISOLATION for c in causes.all], bool)
         # The causes that wait their turn. The others act together, the moment they are due.
-        self.queues = ~self.is_mode | np.isin(self.node, list(tree.constrained))
+        self.queues = ~self.is_mode | np.array([c.holdable for c in causes.all], bool)
         self.queue = np.flatnonzero(self.queues)
         self.place = np.cumsum(self.queues) - 1
         self.triggered: dict[int, list[int]] = defaultdict(list)
@@ -145,5 +145,6 @@ class _Batch:
         if not self.blocked or not route.bearing.isdisjoint(fresh):
             self.blocked = {x: self.gates.would_break(x, route.bearing) for x in route.blockable}
         levels = self.gates.levels()
-        for node in clocks.modes:
-            clocks.set_pace(node, levels.get(node), self.blocked.get(node))
+        for group in clocks.modes:
+            held = self.blocked[group.node] if group.holdable else None
+            clocks.set_pace(group, levels.get(group.node), held)

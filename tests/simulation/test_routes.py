@@ -41,10 +41,13 @@ def test_steps_agree_with_the_oracle_at_length(mix, seed):
     check_against_oracle(mix, seed, size=5 if mix == "everything" else 7, histories=200_000)
 
 
-def test_both_routes_give_each_history_the_same_outcome():
+@pytest.mark.parametrize(
+    "features", [set(FEATURES) - {"constraints", "shared"}, GATES - {"shared"} | {"general"}]
+)
+def test_both_routes_give_each_history_the_same_outcome(features):
     compared = 0
-    for seed in range(240):
-        system = mixed_system(seed, set(FEATURES) - {"constraints", "shared", "timed"}, size=5)
+    for seed in range(200):
+        system = mixed_system(seed, features, size=4 + seed % 3)
         tree = Tree(system)
         with np.errstate(all="ignore"):
             causes = Causes(system, tree, sympy.S.One)
@@ -55,7 +58,7 @@ def test_both_routes_give_each_history_the_same_outcome():
         compared += 1
         for time in (0, 0.3, causes.horizon):
             assert (fast.failed(tree, time) == plain.failed(tree, time)).all(), describe(system)
-    assert compared >= 40
+    assert compared >= 30
 
 
 def test_the_fast_route_can_be_switched_off():

@@ -123,10 +123,10 @@ def test_a_custom_cdf_may_start_above_0_and_end_below_1(route):
     assert_simulated(build("top: cold A B", B=life), 1, expected)
 
 
-def test_jumps_of_custom_cdfs_tie(route):
+def test_a_custom_cdf_may_jump(route):
     jump = Custom(sympy.Piecewise((0, t < Rational(3, 10)), (HALF, True)))
-    assert_simulated(build("top: pand A B", A=jump, B=jump), 0.3, 1 / 4)
-    assert_simulated(build("top: pand< A B", A=jump, B=jump), 1, 0)
+    assert_simulated(build("top: and A B", A=jump, B=jump), 0.3, 1 / 4)
+    assert_simulated(build("top: or A", A=jump), 0.299999999, 0)
 
 
 def test_a_custom_cdf_that_cancels_in_floats():

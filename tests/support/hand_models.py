@@ -121,6 +121,20 @@ CASES = {
         build("top: or B C; G: and B C", [], ["seq A G"], A=NEVER),
         one(2),
     ),
+    "a global mode is never held back": (
+        build("top: or B", [], ["seq A B"], A=NEVER, B=EventSpec(NEVER, None, Exponential(1))),
+        one(1),
+    ),
+    "unless it is exclusive": (
+        build(
+            "top: or B", [], ["seq A B"], B=EventSpec(NEVER, None, Exponential(1), exclusive=True)
+        ),
+        two(1, 1),
+    ),
+    "or an uncovered fault": (
+        build("top: or B", [], ["seq A B"], B=EventSpec(Exponential(1), coverage=HALF)),
+        two(1, 1),
+    ),
     "mutex": (build("top: or A", [], ["mutex A B"]), one(2) / 2),
     "a blocked effect waits": (
         build("top: or B", [link("X", "B")], ["seq A B"], B=NEVER),

@@ -32,6 +32,7 @@ class Effect(NamedTuple):
     node: str
     kind: str
     affects: tuple = ()
+    free: bool = False  # no constraint holds it back
 
 
 class Clock(NamedTuple):
@@ -176,7 +177,8 @@ class Rules:
             local += [(share * p, things) for p, things in self.draw(event.life, effect)]
         choices = [local]
         if event.global_life is not None:
-            choices.append(self.draw(event.global_life, Effect(MODE, (place, 1), name, "global")))
+            effect = Effect(MODE, (place, 1), name, "global", free=not event.exclusive)
+            choices.append(self.draw(event.global_life, effect))
         for i, mode in enumerate(event.selective, start=2):
             effect = Effect(MODE, (place, i), name, "selective", mode.affects)
             choices.append(self.draw(mode.life, effect))
@@ -271,11 +273,11 @@ class Rules:
             walk(root, ACTIVE)
         return found
 
-    def blocked(self, state, name):
-        """Tell whether a node's failure would break a constraint."""
-        if not self.system.constraints:
+    def blocked(self, state, effect):
+        """Tell whether an effect would break a constraint."""
+        if effect.free or not self.system.constraints:
             return False
-        failed = self.spread(state, [name]).failed
+        failed = self.spread(state, [effect.node]).failed
         for constraint in self.system.constraints:
             now = [x in failed for x in constraint.inputs]
             if sum(now) > 1 if constraint.kind == "mutex" else now != sorted(now, reverse=True):
@@ -292,7 +294,7 @@ class Rules:
         ]
         for p, things in _together(choices):
             at_once = [x for x in things if isinstance(x, Effect)]
-            at_once = [x for x in at_once if x.node not in self.constrained]
+            at_once = [x for x in at_once if x.free or x.node not in self.constrained]
             state = self.add(State(), [x for x in things if x not in at_once])
             yield from ((p * q, after) for q, after in self.step(state, at_once))
 
@@ -338,7 +340,7 @@ class Rules:
 
     def settle(self, state):
         for effect in sorted(state.waiting):
-            if not self.blocked(state, effect.node):
+            if not self.blocked(state, effect):
                 return self.step(state._replace(waiting=state.waiting - {effect}), [effect])
         return [(1, state)]
 
@@ -352,7 +354,7 @@ class Rules:
             if clock.effect.rank == MODE:
                 name = clock.effect.node
                 level = levels.get(name, ACTIVE)
-                if level == COLD or self.blocked(state, name):
+                if level == COLD or self.blocked(state, clock.effect):
                     continue
                 if level == WARM:
                     rate *= self.number(self.system.events[name].dormancy)

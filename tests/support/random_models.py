@@ -47,6 +47,7 @@ FEATURES = {
     "constraints": "Seq and Mutex",
     "timed": "probabilities that contain t",
     "alike": "few distinct numbers, so that symmetries arise",
+    "unusual": "spare gates off the tree, constants, certain events, shuffled declarations",
     "general": "Weibull, gamma, lognormal and custom lifetimes, which the oracle lacks",
     "fixed": "delays of a fixed length, which the oracle lacks",
 }
@@ -114,6 +115,8 @@ class _Builder:
 
     def build(self):
         top = self.tree()
+        if self.has("unusual", 0.5) and self.has("spares"):
+            self.rival()
         count = self.rng.randint(1, max(2, self.size // 2)) if self.has("dependencies") else 0
         dependencies = [self.dependency(top) for _ in range(count)]
         constraints = [
@@ -123,7 +126,17 @@ class _Builder:
         warm = beneath(self.gates, warm)
         targets = {x for dependency in dependencies for x in dependency.targets}
         events = {x: self.event(x, top, x in warm, x in targets) for x in self.events}
-        return System.from_parts(top, events, self.gates, dependencies, constraints)
+        for name in beneath(self.gates, [x for c in constraints for x in c.inputs]) & events.keys():
+            # The solver refuses a selective mode that a constraint holds back at time 0.
+            modes = [x for x in events[name].selective if not isinstance(x.life, Probability)]
+            events[name] = replace(events[name], selective=tuple(modes))
+        return System.from_parts(
+            top, self.declared(events), self.declared(self.gates), dependencies, constraints
+        )
+
+    def declared(self, table):
+        items = list(table.items())
+        return dict(self.rng.sample(items, len(items)) if self.has("unusual", 0.7) else items)
 
     # Structure
 
@@ -186,7 +199,17 @@ class _Builder:
             loose.append(self.add(GateSpec(kind, (primary, *spares))))
         return True
 
+    def rival(self):
+        """Add a spare gate off the tree, which competes for a spare if there is one."""
+        spares = [x for gate in self.spare_gates() for x in gate.inputs[1:]] or self.events
+        inputs = (self.rng.choice(self.nodes()), self.rng.choice(spares))
+        if inputs[0] != inputs[1] and self.can_be_spared(inputs):
+            self.add(GateSpec(self.spare_kind(), inputs))
+
     def gate(self, inputs):
+        if self.has("unusual", 0.08):
+            constant = self.add(GateSpec(self.rng.choice([Kind.AND, Kind.OR]), ()))
+            inputs = [*inputs, constant] if self.rng.random() < 0.5 else [constant, *inputs]
         kinds = [Kind.AND, Kind.OR, Kind.OR, *[Kind.VOTE] * 2 * (len(inputs) > 2)]
         if self.has("order") and self.timeless.isdisjoint(inputs):
             kinds += [Kind.PAND, Kind.POR]
@@ -224,12 +247,17 @@ class _Builder:
             dependency = replace(dependency, probability=self.chance(), shared_coin=shared)
         if self.has("fixed", 0.4):
             return replace(dependency, delay=Fixed(Rational(self.rng.randint(1, 2), 8)))
+        if self.has("unusual", 0.1) and self.has("delays"):
+            return replace(dependency, delay=Probability(self.fraction()))
         if self.has("delays", 0.4):
             return replace(dependency, delay=self.continuous(speed=2))
         return dependency
 
     def constraint(self, top):
         names = self.events if self.rng.random() < 0.5 else [x for x in self.nodes() if x != top]
+        # An input that has failed for certain could break the constraint from the start.
+        constants = {name for name, gate in self.gates.items() if not gate.inputs}
+        names = [x for x in names if constants.isdisjoint(beneath(self.gates, [x]))]
         return ConstraintSpec(
             self.rng.choice(["seq", "seq", "mutex"]), self.some(names, 3, least=2)
         )
@@ -263,6 +291,8 @@ class _Builder:
         return Weibull(shape=shape, rate=rate)
 
     def life(self, speed, warm):
+        if self.has("unusual", 0.08):
+            return self.rng.choice([Exponential(0), Probability(speed)])
         if self.has("probabilities", 0.15):
             return Probability(speed * self.fraction())
         return self.continuous(speed, warm)

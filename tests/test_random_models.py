@@ -1,0 +1,104 @@
+"""The solver on random models: against brute force, the simulator and its own plain route."""
+
+import mpmath
+import pytest
+
+import symrel
+from symrel.shortcuts import SHORTCUTS
+from tests.support import oracle
+from tests.support.agreement import assert_simulated
+from tests.support.hand_models import CASES
+from tests.support.random_models import (
+    COMPETING,
+    FEATURES,
+    GATES,
+    MARKOV,
+    describe,
+    mixed_system,
+    random_system,
+)
+
+# Random models often have effects whose order matters.
+pytestmark = pytest.mark.filterwarnings("ignore::symrel.ModelWarning")
+
+DIGITS = 25
+EFFECTS = {"dependencies", "gate_targets", "modes"}
+# Each kind of model, and how many events its tree has in the quick run.
+ENUMERATED = {
+    "static": (lambda seed, n: random_system(seed, {"repeats", "negation", "probabilities"}, n), 6),
+    "gates": (lambda seed, n: random_system(seed, GATES, n), 5),
+    "some gates": (lambda seed, n: mixed_system(seed, GATES | {"erlang"}, n), 5),
+    "symmetric": (
+        lambda seed, n: random_system(seed, {"spares", "shared", "order", "alike"}, n),
+        6,
+    ),
+    "competing": (lambda seed, n: random_system(seed, COMPETING | {"repeats"}, n), 3),
+    "constraints": (
+        lambda seed, n: mixed_system(seed, GATES | {"constraints", "dependencies"}, n),
+        4,
+    ),
+    "unusual": (lambda seed, n: random_system(seed, GATES | {"unusual"}, n), 4),
+    "effects on gates": (lambda seed, n: random_system(seed, GATES | EFFECTS, n), 3),
+    "everything": (lambda seed, n: mixed_system(seed, MARKOV, n), 3),
+}
+SIMULATED = {
+    "gates": lambda seed: random_system(seed, GATES | {"general"}, 4),
+    "competing": lambda seed: random_system(seed, COMPETING | {"general", "timed", "repeats"}, 3),
+    "everything": lambda seed: mixed_system(seed, FEATURES, 3),
+}
+
+
+def seeds(quick, slow):
+    later = (pytest.param(seed, marks=pytest.mark.slow) for seed in range(quick, quick + slow))
+    return [*range(quick), *later]
+
+
+def enumerated(kind, seed):
+    """Return a model. Two in three of the slow run's are larger."""
+    make, size = ENUMERATED[kind]
+    return make(seed, size + (seed % 3 if seed >= 20 else 0))
+
+
+def assert_solved(system, expected):
+    value = symrel.unreliability(system, 1, digits=DIGITS)
+    with mpmath.workdps(60):
+        close = abs(value - expected) <= expected * mpmath.mpf(10) ** (1 - DIGITS)
+    assert close, f"{value} against {mpmath.nstr(expected, DIGITS)}\n{describe(system)}"
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_each_rule_of_the_semantics(case):
+    system, _ = CASES[case]
+    expected = oracle.unreliability(system, 1)
+    assert_solved(system, expected)
+    with symrel.without("all"):
+        assert_solved(system, expected)
+
+
+@pytest.mark.parametrize("seed", seeds(20, 120))
+@pytest.mark.parametrize("kind", ENUMERATED)
+def test_against_the_oracle(kind, seed):
+    system = enumerated(kind, seed)
+    assert_solved(system, oracle.unreliability(system, 1))
+
+
+@pytest.mark.parametrize("seed", seeds(3, 17))
+@pytest.mark.parametrize("kind", ENUMERATED)
+def test_with_each_shortcut_off(kind, seed):
+    system = enumerated(kind, seed)
+    expected = oracle.unreliability(system, 1)
+    for name in [*SHORTCUTS, "all"]:
+        with symrel.without(name):
+            try:
+                assert_solved(system, expected)
+            except Exception as error:
+                error.add_note(f"without {name!r}")
+                raise
+
+
+@pytest.mark.parametrize("seed", seeds(4, 40))
+@pytest.mark.parametrize("kind", SIMULATED)
+def test_against_the_simulator(kind, seed):
+    system = SIMULATED[kind](seed)
+    value = symrel.unreliability(system, 1, digits=6)
+    assert_simulated(system, 1, value, histories=200_000, seed=seed, note=describe(system))
