@@ -35,6 +35,8 @@ CDF_POINTS = 300_000
 RECURSION = 60_000
 # Distinct performance levels of one u-function, or joint states where components repeat.
 LEVELS = 500_000
+# Nodes of the decision diagram of a multi-state network.
+NETWORK_NODES = 2_000_000
 # Pairs of levels in one composition of two u-functions.
 LEVEL_PAIRS = 20_000_000
 # Operations and operands in a u-function with symbolic probabilities.

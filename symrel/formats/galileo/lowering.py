@@ -9,7 +9,7 @@ from itertools import count, pairwise
 import sympy
 
 from symrel.errors import ModelError
-from symrel.formats.galileo.modules import differences, dormant_kinds, tied_at_zero
+from symrel.formats.galileo.dialect import differences, dormant_kinds, self_blocked, tied_at_zero
 from symrel.formats.galileo.tree import ages, fails_initially
 from symrel.lifetimes import Erlang, Exponential, Fixed, Gamma
 from symrel.model.graph import beneath
@@ -41,10 +41,10 @@ class Lowered:
         self._check_parts()
         self._settle_dormancy()
         self._split_coins()
-        self._check_modules()
         self._exclude_ties()
         self._isolate_through_events()
         self._unfold_phases()
+        self._check_modules()
         self._name_spare_gates()
 
     def describe(self, name: str) -> str:
@@ -95,6 +95,10 @@ class Lowered:
         }
         for name in tied_at_zero(self.gates, self._initial):
             what = "two events beneath it can tie at time 0, and prob events fail one at a time"
+            raise self._refuse(name, what)
+
+        for gate, name in self_blocked(self.constraints, self.gates):
+            what = f"it can fail together with {self.describe(gate)}, which it follows in a Seq"
             raise self._refuse(name, what)
 
     def _settle_dormancy(self) -> None:

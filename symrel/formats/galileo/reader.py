@@ -14,8 +14,8 @@ from symrel.formats.galileo.syntax import Statement, statements
 from symrel.formats.galileo.tree import Tree
 from symrel.formats.text import PathLike, read_text
 from symrel.model.parts import ConstraintSpec, DependencySpec, GateSpec, Kind
-from symrel.model.places import located
 from symrel.model.system import System
+from symrel.places import located
 
 _SPARES = ("csp", "wsp", "hsp", "spare")
 _DEPENDENCIES = ("fdep", "pdep")

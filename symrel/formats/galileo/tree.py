@@ -9,12 +9,12 @@ from dataclasses import dataclass, field, replace
 import sympy
 
 from symrel.errors import ModelError, ModelWarning
-from symrel.formats.galileo.modules import differences, dormant_kinds, tied_at_zero
+from symrel.formats.galileo.dialect import differences, dormant_kinds, self_blocked, tied_at_zero
 from symrel.lifetimes import Exponential, Probability
 from symrel.model.graph import Cycle, GateTable, beneath
 from symrel.model.parts import ConstraintSpec, DependencySpec, EventSpec, GateSpec, Kind
-from symrel.model.places import listing
 from symrel.model.system import System
+from symrel.places import listing
 
 _NEVER = GateSpec(Kind.OR, ())
 _ALWAYS = GateSpec(Kind.AND, ())
@@ -26,6 +26,7 @@ _NOTES = {
     "csp": "dorm is not 0 for {} under csp. dorm decides: write wsp if that is meant.",
     "hsp": "dorm is not 1 for {} under hsp. dorm decides: write wsp if that is meant.",
     "above 1": "dorm is above 1 for {}, which therefore fails faster as a spare than in use.",
+    "blocked": "in a seq, {} follows a gate that holds it, and cannot fail before that gate has.",
     "awake": "the spare module of {} also hangs under the top, so it is active from the start.",
     "joined": "gates above {} connect it to the module of a spare, so it is dormant with that.",
     "asleep": "the spare module of {} holds the gate that should wake it, so it never wakes.",
@@ -56,6 +57,7 @@ class Tree:
             name for name, x in self.events.items() if x.coverage is not None or x.restoration != 0
         ]
         self._order_initial_failures()
+        self._delay_successors()
         self._wake_by_modules()
         self._settle_dormancy()
         system = self._system()
@@ -93,6 +95,18 @@ class Tree:
                 links.append((link, self.places[name]))
                 self.events[name] = replace(event, life=Exponential(0))
         self.dependencies[:0] = links
+
+    def _delay_successors(self) -> None:
+        """Let an event in a seq wait for a gate above it, through a dependent of that gate."""
+        for gate, event in self_blocked((x for x, _ in self.constraints), self.gates):
+            echo = f"after {gate}"
+            while echo in self.places:
+                echo += "'"
+            place = self.places[echo] = self.places[gate]
+            self.events[echo] = EventSpec(Exponential(0))
+            self.dependencies.append((DependencySpec(gate, (echo,)), place))
+            self.constraints.append((ConstraintSpec("seq", (echo, event)), place))
+            self._notes["blocked"].append(event)
 
     def _wake_by_modules(self) -> None:
         """Hang each event and spare gate where a System wakes it as its module wakes."""

@@ -13,8 +13,8 @@ from symrel.errors import ModelError
 from symrel.formats.galileo.lowering import Lowered
 from symrel.lifetimes import Erlang, Exponential, Lognormal, Probability, Weibull
 from symrel.model.parts import EventSpec, GateSpec, Kind
-from symrel.model.places import located
 from symrel.model.system import System
+from symrel.places import located
 
 _WORDS = {Kind.COLD: "csp", Kind.WARM: "wsp", Kind.HOT: "hsp"}
 # Storm takes these for a keyword, even in quotes.

@@ -1,4 +1,4 @@
-"""Where Galileo's spare modules wake otherwise than a System's spares.
+"""Where the same gates mean one thing in Galileo and another in a System.
 
 In a System, a spare is the subtree beneath a spare gate's input. In Galileo it is that input's
 module: all that is connected to it by ordinary gates, upwards too. A module wakes as a whole.
@@ -6,12 +6,13 @@ module: all that is connected to it by ordinary gates, upwards too. A module wak
 
 from __future__ import annotations
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 from symrel.model.graph import beneath, inputs_first
-from symrel.model.parts import SPARE_KINDS, GateSpec, Kind
+from symrel.model.parts import SPARE_KINDS, ConstraintSpec, GateSpec, Kind
 
 _WARMTH = {Kind.COLD: 0, Kind.WARM: 1, Kind.HOT: 2}
 
@@ -61,15 +62,16 @@ def differences(top: str, gates: Mapping[str, GateSpec]) -> Differences:
     modules = _Modules(top, gates)
     dormant = dormant_kinds(top, gates)
     from_start, ever = modules.woken(inputs=1), modules.woken(inputs=None)
+    homes = Counter(x for key in {*modules.heads, modules.of(top)} for x in modules.members[key])
     for module, heads in modules.heads.items():
         head, members = next(iter(heads)), list(modules.members[module])
         if module == modules.of(top):
             found.awake[head] = [name for name in members if name in dormant]
         elif module not in ever:
-            found.asleep[head] = members
+            found.asleep[head] = [name for name in members if name in dormant or homes[name] == 1]
         elif module not in from_start:
             held = set(inputs_first([head], modules.ordinary_inputs))
-            found.joined[head] = [name for name in members if name not in held]
+            found.joined[head] = [name for name in members if name not in held and homes[name] == 1]
     return found
 
 
@@ -135,3 +137,14 @@ def tied_at_zero(gates: Mapping[str, GateSpec], initial: set[str]) -> dict[str, 
             if gates[name].kind in (Kind.PAND, Kind.POR) and min(len(below), len(seen[name])) > 1:
                 tied[name] = min(seen[name])
     return tied
+
+
+def self_blocked(
+    constraints: Iterable[ConstraintSpec], gates: Mapping[str, GateSpec]
+) -> list[tuple[str, str]]:
+    """List each gate of a seq whose successor is an event beneath it, with that event.
+
+    A System lets the two fail together. In Galileo the event cannot fail until the gate has.
+    """
+    pairs = (pair for x in constraints if x.kind == "seq" for pair in pairwise(x.inputs))
+    return [(a, b) for a, b in pairs if a in gates and b not in gates and b in beneath([a], gates)]

@@ -1,0 +1,74 @@
+"""The peers, each behind one function: Storm through stormpy, and the scram program."""
+
+from __future__ import annotations
+
+import importlib.util
+import os
+import shutil
+import subprocess
+import tempfile
+import warnings
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any, NamedTuple
+from xml.etree import ElementTree
+
+HAS_STORM = importlib.util.find_spec("stormpy") is not None
+HAS_SCRAM = shutil.which("scram") is not None
+
+
+class Refused(Exception):
+    """A peer does not take a model."""
+
+
+def storm(
+    path: Path, time: Any, *, bound: str = "max", fast: bool = False, prune: bool = True
+) -> float:
+    """Return Storm's U(time), or its `bound`, "min" or "max", if the model is nondeterministic.
+
+    `fast` switches on its symmetry reduction and modularisation. Without `prune` it also tracks
+    the events that it thinks no longer matter. Each of the three can change its value.
+    """
+    import stormpy
+    import stormpy.dft
+
+    settings = stormpy.dft.DftEnvironment()
+    settings.model_builder_environment.use_symmetry_reduction = fast
+    settings.analysis_environment.use_modularisation = fast
+    formula = stormpy.parse_properties(f'P{bound}=? [F<={time} "failed"]')
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        try:
+            tree = stormpy.dft.prepare_for_analysis(stormpy.dft.load_dft_galileo_file(str(path)))
+            names = [] if prune else ["all"]
+            tracked = stormpy.dft.compute_relevant_events(formula, additional_relevant_names=names)
+            results = stormpy.dft.analyze_dft(
+                tree, formula, relevant_events=tracked, environment=settings
+            )
+            return float(results[0])
+        except (RuntimeError, stormpy.dft.StormError) as error:
+            raise Refused(str(error)) from None
+
+
+class ScramReport(NamedTuple):
+    """The probability of each top gate, as SCRAM prints it, and its peak memory in KiB."""
+
+    probabilities: dict[str, str]
+    peak: int
+
+
+def scram(paths: Iterable[Path], time: Any = 8760) -> ScramReport:
+    """Run SCRAM's BDD analysis, with common causes and without listing the cut sets."""
+    with tempfile.TemporaryDirectory() as folder:
+        report = Path(folder, "report.xml")
+        options = f"--bdd --probability true --ccf true --limit-order 1 --mission-time {time}"
+        command = ["scram", *options.split(), "--output-path", str(report), *map(str, paths)]
+        with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
+            complaint = process.stderr.read() if process.stderr else ""
+            _, status, usage = os.wait4(process.pid, 0)
+        if status:
+            raise Refused(complaint.strip())
+        results = ElementTree.parse(report).iter("sum-of-products")
+        return ScramReport(
+            {x.attrib["name"]: x.attrib["probability"] for x in results}, usage.ru_maxrss
+        )

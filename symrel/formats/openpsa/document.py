@@ -1,0 +1,247 @@
+"""XML files as elements that know their line. Nothing is fetched, and no entity is expanded."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, NoReturn
+from urllib.parse import unquote
+from xml.parsers import expat
+
+from symrel import limits
+from symrel.errors import LimitError, ModelError, suggestion
+from symrel.formats.text import decode, read_bytes
+from symrel.places import located
+
+ROOTS = ("opsa-mef", "open-psa")
+
+_ENCODING = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([\w.-]+)""")
+_DECLARATION = re.compile(r"\s*<\?xml\s[^>]*>", re.IGNORECASE)
+_ENTITY = re.compile(r"&(?!(?:amp|lt|gt|quot|apos);)[^\s#;&]{1,100};")
+_POINTER = re.compile(r"xpointer\(((?:/(?:[\w-]+|\*))+)\)")
+# Each include counts as this much at least, so that the limit on size bounds their number too.
+_LEAST_BYTES = 10_000
+
+
+class Element:
+    """An XML element. Its tag is in lower case, and `spelling` is as the file has it."""
+
+    __slots__ = ("attributes", "children", "line", "source", "spelling", "tag", "text")
+
+    def __init__(self, spelling: str, attributes: dict[str, str], source: str, line: int) -> None:
+        self.spelling = spelling
+        self.tag = spelling.lower()
+        self.attributes = attributes
+        self.source = source
+        self.line = line
+        self.children: list[Element] = []
+        self.text = ""
+
+    @property
+    def place(self) -> str:
+        return f"{self.source}, line {self.line}"
+
+    def error(self, message: str) -> ModelError:
+        """Return an error about this element. The message continues from its tag."""
+        return ModelError(f"<{self.spelling}> {message}", self.place)
+
+    def unsupported(self, what: str, known: Collection[str]) -> ModelError:
+        """Return the error for an element that is not `what` is expected here."""
+        return self.error(
+            f"is not supported as {what}.{suggestion(self.tag, known)} Remove or replace it."
+        )
+
+    def read(self, *required: str, optional: tuple[str, ...] = ()) -> dict[str, str]:
+        """Return the attributes, having refused one that is missing or unknown."""
+        if tuple(self.attributes) == required:
+            return self.attributes
+        # Attributes with a prefix belong to XML itself.
+        found = {
+            key.lower(): value
+            for key, value in self.attributes.items()
+            if key != "xmlns" and not key.startswith(("xmlns:", "xsi:", "xml:"))
+        }
+        known = (*required, *optional)
+        for key in found:
+            if key not in known:
+                cure = f"It takes {', '.join(known)}." if known else "It takes none."
+                raise self.error(f"has no attribute {key!r}.{suggestion(key, known)} {cure}")
+        for key in required:
+            if key not in found:
+                raise self.error(f'lacks its {key}. Add {key}="…".')
+        return found
+
+    def holding(self, least: int, most: int | None = None) -> list[Element]:
+        """Return the children, having checked their number."""
+        size = len(self.children)
+        if size < least or (most is not None and size > most):
+            wanted = f"{least} or more" if most is None else f"{least} to {most}"
+            raise self.error(
+                f"holds {size} elements. Give it {least if least == most else wanted}."
+            )
+        return self.children
+
+    def truth(self) -> bool:
+        """Return the value of a Boolean constant."""
+        self.holding(0, 0)
+        value = self.read("value")["value"].strip().lower()
+        if value not in ("true", "false", "1", "0"):
+            raise self.error(f'has the value {value!r}. Give "true" or "false".')
+        return value in ("true", "1")
+
+
+def load(path: Path) -> Element:
+    """Return the root of a model file, with what it includes put in place."""
+    root = _Loader(path.parent).parse(path, (), 0)
+    if root.tag not in ROOTS:
+        raise root.error("is not the root of an Open-PSA model. Put the model inside <opsa-mef>.")
+    return root
+
+
+def _text(data: bytes, source: str) -> str:
+    """Decode by the declaration, unless the file was saved again in another encoding."""
+    declared = _ENCODING.match(data)
+    if declared and not declared[1].lower().startswith((b"utf", b"ucs", b"unicode")):
+        with suppress(UnicodeDecodeError):
+            return decode(data.decode().encode(), source)
+        with suppress(LookupError, UnicodeError):
+            data = data.decode(declared[1].decode()).encode()
+    return decode(data, source)
+
+
+class _Loader:
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder.resolve()
+        self.size = 0
+
+    def parse(self, path: Path, including: tuple[Path, ...], depth: int) -> Element:
+        data = read_bytes(path)
+        self.size += max(len(data), _LEAST_BYTES)
+        if including and self.size > limits.FILE_BYTES:
+            raise LimitError(
+                f"with its includes, the model is past the limit of {limits.FILE_BYTES} bytes. "
+                "Include each file once.",
+                str(path),
+            )
+        builder = _Builder(_text(data, str(path)), str(path), depth)
+        chain = (*including, path.resolve())
+        for parent, level in builder.with_includes.items():
+            parent.children = [
+                element
+                for child in parent.children
+                for element in (
+                    self._included(child, chain, level) if _includes(child) else [child]
+                )
+            ]
+        return builder.holder.children[0]
+
+    def _included(self, include: Element, chain: tuple[Path, ...], depth: int) -> list[Element]:
+        include.holding(0, 0)
+        key = "file" if "file" in include.attributes else "href"
+        attributes = include.read(key, optional=("xpointer", "parse"))
+        if attributes.get("parse", "xml") != "xml":
+            raise include.error("is supported only for XML. Remove its attribute parse.")
+        path = self._path(include, attributes[key])
+        if path.resolve() in chain:
+            raise include.error(f"makes {path.name!r} include itself. Remove it.")
+        with located(include.place):
+            root = self.parse(path, chain, depth + 1)
+        found = (
+            _select(root, include, attributes["xpointer"]) if "xpointer" in attributes else [root]
+        )
+        return root.children if found == [root] and root.tag in ROOTS else found
+
+    def _path(self, include: Element, link: str) -> Path:
+        path = Path(include.source).parent / unquote(link).replace("\\", "/")
+        try:
+            inside = ":" not in link and path.resolve().is_relative_to(self.folder)
+            if inside and path.is_file():
+                return path
+        except (OSError, ValueError, RuntimeError):
+            inside = True
+        complaint = "no file" if inside else "outside the model's folder, and is not read"
+        raise include.error(f"names {link!r}, which is {complaint}. Put the file beside the model.")
+
+
+def _includes(element: Element) -> bool:
+    return element.tag.rpartition(":")[2] == "include"
+
+
+def _select(root: Element, include: Element, pointer: str) -> list[Element]:
+    path = _POINTER.fullmatch(pointer.replace(" ", "").lower())
+    found, below = [], [root]
+    for step in path[1].split("/")[1:] if path else ():
+        found = [x for x in below if step in ("*", x.tag)]
+        below = [x for element in found for x in element.children]
+    if not found:
+        complaint = "selects nothing" if path else "is not supported"
+        raise include.error(
+            f"has the pointer {pointer!r}, which {complaint}. Write one like xpointer(/opsa-mef/*)."
+        )
+    return found
+
+
+class _Builder:
+    """Parses one file. `with_includes` maps each element that holds an include to its depth."""
+
+    def __init__(self, text: str, source: str, depth: int) -> None:
+        if declaration := _DECLARATION.match(text):
+            text = "\n" * declaration[0].count("\n") + text[declaration.end() :]
+        self.holder = Element("", {}, source, 0)
+        self.with_includes: dict[Element, int] = {}
+        self._text, self._source, self._depth = text, source, depth
+        self._open = [self.holder]
+        self._parser = parser = expat.ParserCreate()
+        parser.buffer_text = True
+        parser.StartElementHandler = self._start
+        parser.EndElementHandler = lambda _: self._open.pop()
+        parser.CharacterDataHandler = self._characters
+        parser.EntityDeclHandler = self._refuse_entity
+        parser.EndDoctypeDeclHandler = self._check_entities
+        try:
+            parser.Parse(text, True)
+        except expat.ExpatError as error:
+            inside = self._open[-1]
+            hint = f" inside <{inside.spelling}> of line {inside.line}" if inside.tag else ""
+            raise ModelError(
+                f"this is not well-formed XML: {expat.ErrorString(error.code)} at column "
+                f"{error.offset + 1}{hint}. Correct it.",
+                f"{source}, line {error.lineno}",
+            ) from None
+
+    def _start(self, tag: str, attributes: dict[str, str]) -> None:
+        element = Element(tag, attributes, self._source, self._parser.CurrentLineNumber)
+        stack = self._open
+        stack[-1].children.append(element)
+        if element.tag.endswith("include") and len(stack) > 1:
+            self.with_includes[stack[-1]] = self._depth + len(stack)
+        stack.append(element)
+        if self._depth + len(stack) > limits.NESTING:
+            raise LimitError(
+                f"elements are nested past the limit of {limits.NESTING} levels. "
+                "Define the inner parts as gates or parameters.",
+                element.place,
+            )
+
+    def _characters(self, text: str) -> None:
+        element = self._open[-1]
+        if element.tag == "label":
+            element.text += text
+        elif not text.isspace():
+            raise element.error(
+                f"holds the text {text.strip()[:40]!r}. Give values as attributes, as in "
+                '<float value="0.1"/>, and remarks in a <label>.'
+            )
+
+    def _check_entities(self) -> None:
+        # After a DOCTYPE, expat drops an unknown entity from an attribute without a word.
+        if entity := _ENTITY.search(self._text):
+            self._refuse_entity(entity[0][1:-1], line=self._text.count("\n", 0, entity.start()) + 1)
+
+    def _refuse_entity(self, name: str, *_: Any, line: int = 0) -> NoReturn:
+        raise ModelError(
+            f"the entity {name!r} is not expanded. Write its text in place, or use a parameter.",
+            f"{self._source}, line {line or self._parser.CurrentLineNumber}",
+        )

@@ -1,0 +1,110 @@
+"""The operators, built-ins and deviates of Open-PSA's expressions, as tables."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import sympy
+
+from symrel.errors import ModelError
+from symrel.formats.openpsa import unavailability
+from symrel.numbers.arithmetic import build
+
+
+class Operator(NamedTuple):
+    """A function, and the least and the most arguments that it takes."""
+
+    function: Callable[..., Any]
+    least: int = 1
+    most: int | None = 1
+
+
+def as_number(value: Any) -> sympy.Expr:
+    """Return a number as it is, and a condition as 1 or 0."""
+    return value if isinstance(value, sympy.Expr) else sympy.Piecewise((1, value), (0, True))
+
+
+def as_condition(value: Any) -> Any:
+    """Return a condition as it is, and whether a number is not 0."""
+    return sympy.Ne(value, 0) if isinstance(value, sympy.Expr) else value
+
+
+def _bounded(function: Any) -> Callable[..., Any]:
+    return lambda *arguments: build(function, arguments)
+
+
+def _quotient(first: sympy.Expr, *divisors: sympy.Expr) -> sympy.Expr:
+    if 0 in divisors:
+        raise ModelError("it divides by zero. Correct it.")
+    return build(sympy.Mul, [first, *(1 / x for x in divisors)])
+
+
+def _histogram(start: sympy.Expr, *bins: sympy.Expr) -> sympy.Expr:
+    """Return the mean, with each bin's weight spread evenly over it."""
+    middles = [(a + b) / 2 for a, b in pairwise((start, *bins[::2]))]
+    weighted = (middle * weight for middle, weight in zip(middles, bins[1::2], strict=True))
+    return _quotient(sympy.Add(*weighted), sympy.Add(*bins[1::2]))
+
+
+def _lognormal(first: sympy.Expr, second: sympy.Expr, level: Any = None) -> sympy.Expr:
+    """Return the mean, from mu and sigma or from the mean, an error factor and its level."""
+    return build(sympy.exp, [first + second**2 / 2]) if level is None else first
+
+
+_UNARY = "acos asin atan cos cosh exp log sin sinh tan tanh floor"
+_COMPARISONS = {"eq": "Eq", "df": "Ne", "lt": "Lt", "gt": "Gt", "leq": "Le", "geq": "Ge"}
+
+NUMERIC = {name: Operator(_bounded(getattr(sympy, name))) for name in _UNARY.split()}
+NUMERIC |= {tag: Operator(getattr(sympy, name), 2, 2) for tag, name in _COMPARISONS.items()}
+NUMERIC |= {
+    "pi": Operator(lambda: sympy.pi, 0, 0),
+    "neg": Operator(lambda x: -x),
+    "abs": Operator(sympy.Abs),
+    "sqrt": Operator(sympy.sqrt),
+    "ceil": Operator(_bounded(sympy.ceiling)),
+    "log10": Operator(lambda x: sympy.log(x, 10)),
+    "pow": Operator(_bounded(sympy.Pow), 2, 2),
+    "mod": Operator(lambda x, y: x - y * build(sympy.floor, [_quotient(x, y)]), 2, 2),
+    "add": Operator(sympy.Add, 1, None),
+    "sub": Operator(lambda first, *others: first - sympy.Add(*others), 1, None),
+    "mul": Operator(_bounded(sympy.Mul), 1, None),
+    "div": Operator(_quotient, 1, None),
+    "min": Operator(sympy.Min, 1, None),
+    "max": Operator(sympy.Max, 1, None),
+    "mean": Operator(lambda *terms: sympy.Add(*terms) / len(terms), 1, None),
+}
+LOGICAL = {
+    "not": Operator(sympy.Not),
+    "and": Operator(sympy.And, 1, None),
+    "or": Operator(sympy.Or, 1, None),
+}
+# Each gives its mean.
+DEVIATES = {
+    "uniform-deviate": Operator(lambda low, high: (low + high) / 2, 2, 2),
+    "normal-deviate": Operator(lambda mean, _: mean, 2, 2),
+    "lognormal-deviate": Operator(_lognormal, 2, 3),
+    "gamma-deviate": Operator(lambda shape, scale: shape * scale, 2, 2),
+    "beta-deviate": Operator(lambda a, b: _quotient(a, a + b), 2, 2),
+    "histogram": Operator(_histogram, 2, None),
+}
+
+# The arguments of each built-in but the last, which is the time.
+_RATE, _REPAIR, _FIRST = "the failure rate", "the repair rate", "the time of the first test"
+PERIOD, DURATION = "the time between tests", "the duration of a test"
+_SHOCK, _USABLE = "the probability of failure on demand", "the availability during a test"
+_FOUND, _BOTCHED = "the probability of detection", "the probability of a bad restart"
+_FULL_TEST = (_RATE, "the failure rate under test", _REPAIR, PERIOD, _FIRST, _SHOCK, DURATION)
+BUILT_INS: dict[str, dict[tuple[str, ...], Callable[..., sympy.Expr]]] = {
+    "exponential": {(_RATE,): unavailability.exponential},
+    "glm": {(_SHOCK, _RATE, _REPAIR): unavailability.glm},
+    "weibull": {("the scale", "the shape", "the time shift"): unavailability.weibull},
+    "periodic-test": {
+        (_RATE, PERIOD, _FIRST): unavailability.tested,
+        (_RATE, _REPAIR, PERIOD, _FIRST): unavailability.tested_and_repaired,
+        (*_FULL_TEST, _USABLE, _FOUND, _BOTCHED): unavailability.tested_in_full,
+    },
+}
+POSITIVE = frozenset({PERIOD, "the scale", "the shape"})
+PROBABILITIES = frozenset({_SHOCK, _USABLE, _FOUND, _BOTCHED})

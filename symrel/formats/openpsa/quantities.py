@@ -1,0 +1,248 @@
+"""Open-PSA's expressions and parameters, as exact numbers and lifetimes."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from functools import cache
+from typing import Any
+
+import sympy
+
+from symrel.errors import ModelError, SymrelError
+from symrel.formats.expressions import parse_number
+from symrel.formats.openpsa import operators
+from symrel.formats.openpsa.definitions import PARAMETER, Definition, Definitions
+from symrel.formats.openpsa.document import Element
+from symrel.formats.openpsa.operators import as_condition, as_number
+from symrel.lifetimes import Custom, Exponential, Lifetime, Probability, Weibull
+from symrel.lifetimes.base import argument, probability
+from symrel.model.graph import Cycle, inputs_first
+from symrel.numbers.arithmetic import check_size, put
+from symrel.numbers.exact import t
+from symrel.places import listing, located
+
+_NUMBER = re.compile(r"\s*[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?\s*")
+_TABLES = operators.NUMERIC | operators.LOGICAL | operators.DEVIATES
+_LEAVES = ("float", "int", "bool", "parameter", "system-mission-time")
+_KNOWN = (*_TABLES, *operators.BUILT_INS, *_LEAVES, "ite", "switch")
+_PLAIN_UNITS = ("bool", "int", "float", "hours", "hours-1", "demands")
+_OTHER_UNITS = ("years", "years-1", "fit")
+
+
+class Quantities:
+    """Reads expressions. A parameter stays a symbol, with its value in `defaults`.
+
+    One that depends on the mission time cannot be a symbol, and is put in place.
+    """
+
+    def __init__(self, definitions: Definitions) -> None:
+        self.defaults: dict[str, sympy.Expr] = {}
+        self.places: dict[str, str] = {}
+        self.deviates: list[Element] = []
+        self.other_units: list[Element] = []
+        self._definitions = definitions
+        self._meanings: dict[str, sympy.Expr] = {}
+        self._values: dict[str, sympy.Expr] = {}
+        self._weibulls: dict[sympy.Expr, Lifetime] = {}
+        self._decimal = cache(parse_number)
+        self._lifetime = cache(self._recognised)
+        for name in self._parameter_order():
+            self._define(definitions.parameters[name])
+
+    def number(self, element: Element, scope: str) -> sympy.Expr:
+        """Return the value of an expression."""
+        value = as_number(self._value(element, scope))
+        if not value.is_Atom:
+            with located(element.place):
+                check_size(value)
+        return value
+
+    def only(self, holder: Element, body: list[Element], scope: str) -> sympy.Expr:
+        """Return the value of the one expression that an element holds."""
+        if len(body) != 1:
+            raise holder.error(f"holds {len(body)} expressions. Give it one.")
+        return self.number(body[0], scope)
+
+    def lifetime(self, unavailability: sympy.Expr) -> Lifetime:
+        """Return a real lifetime if this is the CDF of one, or else a Probability."""
+        return self._lifetime(unavailability)
+
+    def at_defaults(self, value: sympy.Expr) -> sympy.Expr:
+        """Return a value with every parameter put in."""
+        return put(value, self._values)
+
+    def _recognised(self, value: sympy.Expr) -> Lifetime:
+        if value in self._weibulls:
+            return self._weibulls[value]
+        if value.is_Add and isinstance(survival := 1 - value, sympy.exp):
+            rate = -survival.args[0] / t
+            if not rate.has(t):
+                return Exponential(rate)
+        return Probability(value)
+
+    def _parameter_order(self) -> list[str]:
+        parameters = self._definitions.parameters
+        try:
+            return inputs_first(parameters, lambda name: self._used_by(parameters[name]))
+        except Cycle as cycle:
+            raise parameters[cycle.names[0]].element.error(
+                f"depends on itself: {listing(cycle.names, ' → ')}. Give one of them a number."
+            ) from None
+
+    def _used_by(self, definition: Definition) -> Iterator[str]:
+        waiting = list(definition.body)
+        while waiting:
+            element = waiting.pop()
+            waiting += element.children
+            if element.tag == PARAMETER:
+                yield self._parameter(element, definition.scope).name
+
+    def _parameter(self, element: Element, scope: str) -> Definition:
+        name = element.read("name", optional=("unit",))["name"]
+        return self._definitions.find(name, scope, (PARAMETER,), element)
+
+    def _define(self, definition: Definition) -> None:
+        if self._unit(definition.element) in _OTHER_UNITS:
+            self.other_units.append(definition.element)
+        value = self.only(definition.element, definition.body, definition.scope)
+        if value.has(t):
+            self._meanings[definition.name] = value
+            return
+        name = symbol_name(definition.name)
+        while name in self.defaults or (
+            name != definition.name and name in self._definitions.parameters
+        ):
+            name += "_"
+        with located(definition.element.place, f"parameter {definition.name!r}"):
+            self._values[name] = argument(self.at_defaults(value), "its value")
+            check_size(self._values[name])
+        self._meanings[definition.name] = sympy.Symbol(name)
+        self.defaults[name] = value
+        self.places[f"parameter {name}"] = definition.element.place
+
+    def _unit(self, element: Element) -> str:
+        unit = next((v for k, v in element.attributes.items() if k.lower() == "unit"), "").lower()
+        if unit and unit not in _PLAIN_UNITS + _OTHER_UNITS:
+            known = ", ".join(_PLAIN_UNITS + _OTHER_UNITS)
+            raise element.error(f"has the unknown unit {unit!r}. Give one of {known}.")
+        return unit
+
+    def _value(self, element: Element, scope: str) -> Any:
+        """Return a number or a condition."""
+        tag = element.tag
+        if tag in _LEAVES:
+            return self._leaf(element, scope)
+        if tag not in _KNOWN:
+            raise element.unsupported("an expression", _KNOWN)
+        element.read()
+        values = [self._value(x, scope) for x in _operands(element)]
+        if tag in operators.DEVIATES:
+            self.deviates.append(element)
+        with located(element.place, f"<{element.spelling}>"):
+            try:
+                result = self._applied(tag, values)
+            except SymrelError:
+                raise
+            except (TypeError, ValueError) as error:
+                raise ModelError("it is undefined here. Check that all is real.") from error
+            check_size(result)
+        return result
+
+    def _leaf(self, element: Element, scope: str) -> sympy.Expr:
+        tag = element.tag
+        element.holding(0, 0)
+        if tag == "bool":
+            return sympy.Integer(element.truth())
+        if tag in ("float", "int"):
+            return self._literal(element)
+        if tag == PARAMETER:
+            definition = self._parameter(element, scope)
+            value, unit = self._meanings[definition.name], self._unit(definition.element)
+        else:
+            element.read(optional=("unit",))
+            value, unit = t, "hours"
+        if self._unit(element) not in ("", unit):
+            raise element.error(
+                f"asks for {self._unit(element)}, but the value is in {unit or 'no unit'}. "
+                "Units are not converted: remove the unit, and multiply by a factor."
+            )
+        return value
+
+    def _literal(self, element: Element) -> sympy.Expr:
+        text = element.read("value")["value"]
+        if not _NUMBER.fullmatch(text):
+            raise element.error(f"has the value {text[:40]!r}. Write a number like 0.25 or 1e-3.")
+        try:
+            value = self._decimal(text.strip().removeprefix("+"))
+        except SymrelError as error:
+            error.place = element.place
+            raise
+        if element.tag == "int" and not value.is_Integer:
+            raise element.error(f"has the value {text!r}. Give a whole number, or write <float>.")
+        return value
+
+    def _applied(self, tag: str, values: list[Any]) -> Any:
+        if tag in ("ite", "switch"):
+            cases = zip(map(as_number, values[1::2]), map(as_condition, values[:-1:2]), strict=True)
+            return sympy.Piecewise(*cases, (as_number(values[-1]), True))
+        if tag in operators.LOGICAL:
+            return _TABLES[tag].function(*map(as_condition, values))
+        numbers = list(map(as_number, values))
+        if tag in operators.BUILT_INS:
+            return self._built_in(tag, numbers)
+        return _TABLES[tag].function(*numbers)
+
+    def _built_in(self, tag: str, numbers: list[sympy.Expr]) -> sympy.Expr:
+        forms = operators.BUILT_INS[tag]
+        names = next((x for x in forms if len(x) + 1 == len(numbers)), None)
+        if names is None:
+            sizes = " or ".join(str(len(x) + 1) for x in forms)
+            raise ModelError(f"it has {len(numbers)} arguments. Give it {sizes}, the time last.")
+        given = dict(zip((*names, "the time"), map(self.at_defaults, numbers), strict=True))
+        for name, value in given.items():
+            if name in operators.PROBABILITIES:
+                probability(value, name)
+            least = "positive" if name in operators.POSITIVE else "zero"
+            argument(value, name, least=least, timed=True)
+        if (
+            given.get(operators.DURATION, 0) - given.get(operators.PERIOD, sympy.S.One)
+        ).is_positive:
+            raise ModelError("a test lasts longer than the time between tests. Shorten it.")
+        value = forms[names](*numbers)
+        if tag == "weibull" and not any(x.has(t) for x in (*numbers[:3], numbers[3] / t)):
+            scale, shape, shift, time = numbers
+            self._weibulls[value] = (
+                Weibull(shape=shape, rate=time / t / scale) if shift == 0 else Custom(value)
+            )
+        return value
+
+
+def symbol_name(name: str) -> str:
+    """Return the name of the parameter that stands for this one: an identifier, and not t.
+
+    >>> symbol_name("pump.failure-rate"), symbol_name("t")
+    ('pump_failure_rate', 't_')
+    """
+    name = re.sub(r"^(?=\d)|\W", "_", name)
+    return "t_" if name == "t" else name
+
+
+def _operands(element: Element) -> list[Element]:
+    """Return the expressions beneath an operator, with each case or bin as its two."""
+    tag = element.tag
+    if tag in _TABLES:
+        children = element.holding(_TABLES[tag].least, _TABLES[tag].most)
+    else:
+        children = element.holding(3, 3) if tag == "ite" else element.holding(1)
+    if tag == "switch":
+        return [*_pairs(children[:-1], "case"), children[-1]]
+    return [children[0], *_pairs(children[1:], "bin")] if tag == "histogram" else children
+
+
+def _pairs(elements: list[Element], tag: str) -> Iterator[Element]:
+    for element in elements:
+        if element.tag != tag:
+            raise element.error(f"stands where a <{tag}> should. Put it inside one.")
+        element.read()
+        yield from element.holding(2, 2)
