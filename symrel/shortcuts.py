@@ -19,6 +19,7 @@ SHORTCUTS = {
     "lumping": "merge states that differ only by an exchange of identical parts",
     "static sets": "find cut sets of dynamic gates over independent inputs without a search",
     "product rules": "integrate a disjoint product gate by gate, where no event is repeated",
+    "networks": "solve a multi-state network of repeated parts by one BDD for all levels",
     "levels": "compose u-functions by running sums and polynomial products, not pair by pair",
     "residues": "add long symbolic fractions by their poles, without a common denominator",
     "clocks": "solve integrals over one Weibull shape as exponential ones in t^shape",
@@ -27,6 +28,7 @@ SHORTCUTS = {
     "integration": "integrate entire functions with a proved error instead of an estimated one",
     "slopes": "differentiate the formula by a parameter instead of taking differences",
     "common_shape": "make Weibull lifetimes of one shape exponential, to integrate them",
+    "power_series": "prove Weibull and gamma integrals by power series instead of estimating them",
     "separation": "take what an integrand holds of the outer times out of its integral",
 }
 
