@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import codecs
 import os
+import re
 import secrets
 import shutil
+import warnings
 from pathlib import Path
 
 from symrel import limits
-from symrel.errors import LimitError, ModelError, suggestion
+from symrel.errors import LimitError, ModelError, ModelWarning, suggestion
 
 PathLike = str | os.PathLike[str]
 
@@ -58,10 +60,24 @@ def decode(data: bytes, place: str = "") -> str:
         except UnicodeDecodeError:
             continue
         if "\0" not in text:
+            if encoding == "cp1252":
+                _warn_of_other_code_pages(data, place)
             # DOS editors end a file with Ctrl-Z.
             text = text.lstrip("\ufeff").removesuffix("\x1a")
             return text.replace("\r\n", "\n").replace("\r", "\n")
     raise ModelError("this is not text in UTF-8, UTF-16 or Windows-1252. Save it as UTF-8.", place)
+
+
+def _warn_of_other_code_pages(data: bytes, place: str) -> None:
+    """Warn of what Western text hardly has: a run of letters beyond ASCII, or a piece of UTF-8."""
+    if odd := re.search(rb"[\x80-\xff]{4}|[\xc2\xc3][\x80-\xbf]", data):
+        line = data.count(b"\n", 0, odd.start()) + 1
+        warnings.warn(
+            f"{place}, line {line}: the file is not UTF-8, and was read as Windows-1252, which "
+            f"gives {odd[0].decode('cp1252')!r} here. If that is wrong, save it as UTF-8.",
+            ModelWarning,
+            stacklevel=3,
+        )
 
 
 def _encodings(data: bytes) -> list[str]:

@@ -89,6 +89,8 @@ def _syntax_error(message: str, text: str, path: str) -> ModelError:
         cure = "Each name can be declared once: rename or remove one."
     elif odd := re.search("[“”„‘’\u00a0\u200b\u202f\ufeff]", line):
         cure = f"Replace the character {odd[0]!a} by a plain quote or space."
+    elif line.startswith("```"):
+        cure = "Remove the Markdown fence around the model."
     elif re.search(r"=\s*-?\d+,\d", line):
         cure = "Write decimals with a point."
     elif re.match(r"[\w-]*[^\x00-\x7f][^\s\"=]*\s*=", line):

@@ -92,6 +92,8 @@ def shown(number: sympy.Expr) -> str:
 def argument(value: Any, what: str, *, least: str | None = None, timed: bool = False) -> sympy.Expr:
     """Return an exact, finite, real argument. `least` is "zero" or "positive" to bound it."""
     number = exact(value, what)
+    if number.is_Rational and number.p > 0:  # sympy takes far longer to deduce the sign.
+        return number
     if not number.is_Rational:
         if not timed and number.has(t):
             raise ModelError(

@@ -44,6 +44,7 @@ def limit(expression: sympy.Expr, end: sympy.Expr) -> sympy.Expr:
 
 def _limit(smooth: sympy.Expr, end: sympy.Expr) -> sympy.Expr:
     value = smooth.subs(t, end)
+    value = value.xreplace({x: sympy.S.Zero for x in value.atoms(sympy.Integral) if x.is_zero})
     # 1**oo is nan, but 0**0 and oo**0 are 1.
     towers = any(x.base.has(t) and x.exp.has(t) for x in smooth.atoms(sympy.Pow))
     if towers or value.has(*_UNDECIDED):

@@ -6,7 +6,7 @@ certain, and it can miss only a fault that lies wholly between two points of the
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
@@ -24,7 +24,7 @@ _BITS = 400
 # The grid runs from 2^-_OCTAVES to 2^_OCTAVES, in _STEPS to an octave.
 _OCTAVES, _STEPS = 64, 12
 # Where only mpmath can evaluate, it is shorter and coarser.
-_SLOW_BITS, _SLOW_OCTAVES = 64, 20
+_SLOW_BITS, _SLOW_OCTAVES, _SLOW_STRIDE = 64, 18, 3
 # A step this high across a breakpoint, narrowed down by this many halvings, is a jump.
 _JUMP = 1e-20
 _HALVINGS = 340
@@ -63,7 +63,7 @@ def check_cdf(cdf: sympy.Expr, time: sympy.Expr, *, continuous: bool) -> None:
         end = to_ball(time)
         if fault and not fault.time > end:
             raise _no_cdf(cdf, fault.complaint)
-        if fault and end > 0 and (complaint := _fault_at_end(cdf, end)):
+        if end.is_finite() and end > 0 and (complaint := _fault_at_end(cdf, end)):
             raise _no_cdf(cdf, complaint)
         jump = _first_jump(cdf) if continuous else None
         if jump is not None and not jump > end:
@@ -80,6 +80,10 @@ def _no_cdf(cdf: sympy.Expr, complaint: str) -> ModelError:
     )
 
 
+def _bits(cdf: sympy.Expr) -> int:
+    return _BITS if is_rigorous(cdf) else _SLOW_BITS
+
+
 def _text(ball: arb) -> str:
     return f"{float(ball.mid()):.6g}"
 
@@ -87,15 +91,17 @@ def _text(ball: arb) -> str:
 @lru_cache(maxsize=1024)
 def _times(cdf: sympy.Expr) -> list[arb]:
     """List the times to look at: the grid, and both sides of each breakpoint."""
-    octaves, steps = (_OCTAVES, _STEPS) if is_rigorous(cdf) else (_SLOW_OCTAVES, 1)
-    grid = [arb(2.0 ** (k / steps)) for k in range(-octaves * steps, octaves * steps + 1)]
+    powers: Iterable[float] = range(-_SLOW_OCTAVES, _SLOW_OCTAVES + 1, _SLOW_STRIDE)
+    if is_rigorous(cdf):
+        powers = (k / _STEPS for k in range(-_OCTAVES * _STEPS, _OCTAVES * _STEPS + 1))
+    grid = [arb(2.0**power) for power in powers]
     with working_precision(_BITS):
         return sorted(grid + [x for pair in _breakpoints(cdf, grid) for x in pair])
 
 
 @lru_cache(maxsize=1024)
 def _first_fault(cdf: sympy.Expr) -> _Fault | None:
-    with working_precision(_BITS if is_rigorous(cdf) else _SLOW_BITS):
+    with working_precision(_bits(cdf)):
         function = compiled(cdf, [t])
         highest = None
         for time in _times(cdf):
@@ -108,9 +114,10 @@ def _first_fault(cdf: sympy.Expr) -> _Fault | None:
 
 
 def _fault_at_end(cdf: sympy.Expr, end: arb) -> str | None:
-    """Judge the mission time itself, which may lie just short of the first faulty point."""
-    function = compiled(cdf, [t])
-    return _complaint(cdf, end, function(end), function(end * (1 - arb(2) ** -40)))
+    """Judge the mission time itself, which the grid does not hold."""
+    with working_precision(_bits(cdf)):
+        function = compiled(cdf, [t])
+        return _complaint(cdf, end, function(end), function(end * (1 - arb(2) ** -40)))
 
 
 def _complaint(cdf: sympy.Expr, time: arb, value: arb, highest: arb | None) -> str | None:
@@ -164,8 +171,9 @@ def _breakpoints(cdf: sympy.Expr, grid: list[arb]) -> Iterator[tuple[arb, arb]]:
     switches += [x.args[0] for x in cdf.atoms(sympy.Heaviside, sympy.sign, sympy.Abs)]
     for stairs in cdf.atoms(sympy.floor, sympy.ceiling, sympy.frac, sympy.Mod):
         inner = stairs.args[0] / (stairs.args[1] if isinstance(stairs, sympy.Mod) else 1)
-        start = sympy.floor(inner.subs(t, sympy.Rational(1, 2**_OCTAVES)))
-        switches += [inner - start - 1, inner - start]
+        if inner.free_symbols == {t} and abs(first := compiled(inner, [t])(grid[0])) < 2**60:
+            start = sympy.Integer(int(first.mid().floor().unique_fmpz() or 0))
+            switches += [inner - start - 1, inner - start]
     for switch in switches:
         if switch.free_symbols == {t}:
             function = compiled(switch, [t])

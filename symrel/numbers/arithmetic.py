@@ -21,6 +21,13 @@ _LONGEST_RECURRENCE = 50
 
 def build(function: Any, arguments: Sequence[Any]) -> Any:
     """Return function(*arguments), unless that would take a huge number."""
+    try:
+        return _built(function, arguments)
+    except OverflowError:
+        raise _too_large("a number") from None
+
+
+def _built(function: Any, arguments: Sequence[Any]) -> Any:
     if function is sympy.Pow:
         _check_power(*arguments)
     elif function is sympy.exp:

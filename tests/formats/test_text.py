@@ -3,12 +3,13 @@ import os
 
 import pytest
 
-from symrel import LimitError, ModelError, limits
+from symrel import LimitError, ModelError, ModelWarning, limits
 from symrel.formats.text import read_text, write_atomically
 
 TEXT = 'title = "Pompe à eau – 5 €"\ntop = "A"\n'
 
 
+@pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("end", ["\n", "\r\n", "\r"])
 @pytest.mark.parametrize(
     ("mark", "encoding"),
@@ -22,6 +23,14 @@ def test_encodings(tmp_path, mark, encoding, end):
     path = tmp_path / "model.toml"
     path.write_bytes(mark + TEXT.replace("\n", end).encode(encoding))
     assert read_text(path) == TEXT
+
+
+@pytest.mark.parametrize("data", ["насос".encode("cp1251"), "é".encode() + b" \xe9"])
+def test_another_code_page_is_not_guessed_silently(tmp_path, data):
+    path = tmp_path / "model.toml"
+    path.write_bytes(b"#\n# " + data)
+    with pytest.warns(ModelWarning, match=r"line 2.*save it as UTF-8"):
+        read_text(path)
 
 
 def test_what_cannot_be_read(tmp_path, monkeypatch):

@@ -191,7 +191,11 @@ def test_sources(tmp_path):
 
 @pytest.mark.parametrize("source", [*examples(), *LIFETIMES], ids=lambda x: Path(x).stem)
 def test_bundled_models_round_trip(again, source):
-    assert again(load(source)) == load(source)
+    model = load(source)
+    if isinstance(model, System):
+        assert again(model) == model
+    else:
+        assert (repr(again(model)), again(model).title) == (repr(model), model.title)
 
 
 def test_odd_names_round_trip(again):

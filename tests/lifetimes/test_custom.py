@@ -87,6 +87,7 @@ def test_a_fault_that_arrives_through_a_value():
 def test_an_integral_as_the_cdf():
     life = Custom(sympy.Integral(sympy.exp(-t), (t, 0, t)))
     assert life.cdf(2).doit() == 1 - sympy.exp(-2)
+    assert life.at_zero == 0
 
 
 @pytest.mark.parametrize("cdf", ["t/(1+t)", lambda x: x, sympy.Function("F")(t)])
