@@ -8,7 +8,6 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from functools import cache
 from typing import Any, NamedTuple
 
 from oxidd.bdd import BDDFunction
@@ -17,7 +16,7 @@ from oxidd.zbdd import ZBDDManager
 from symrel import limits, progress
 from symrel.model.graph import beneath
 from symrel.qualitative import logic
-from symrel.qualitative.family import _minimal, _monotone_hull, _race
+from symrel.qualitative.family import _minimal, _monotone_hull, _orders
 from symrel.qualitative.logic import NEGATING_KINDS, Gates
 from symrel.shortcuts import enabled
 
@@ -103,12 +102,14 @@ class Structure:
         if not graphs:
             return
         width = max(len(beneath([root], graph)) - len(graph) for root, graph in graphs.items())
-        managers = cache(lambda _: logic.new_manager(width))
+        bdds = logic.new_manager(width)
         sets = ZBDDManager(limits.BDD_NODES, logic.cache_size(width), 1)
         sets.add_vars(width)
         with logic.bounded("Leave out Fussell-Vesely, or analyse the subtrees one at a time."):
             for root, graph in graphs.items():
-                names, failure = _race(root, graph, managers)
+                names = next(_orders(root, graph))
+                leaves = {name: bdds.var(i) for i, name in enumerate(names)}
+                failure = logic.functions(bdds, root, graph, leaves.__getitem__)[root]
                 partners = None
                 if cut_sets and names:
                     negates = any(gate.kind in NEGATING_KINDS for gate in graph.values())

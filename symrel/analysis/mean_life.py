@@ -15,9 +15,10 @@ from symrel.model.system import System
 from symrel.numbers import balls
 from symrel.numbers.precision import bits_for, working_precision
 from symrel.numbers.value import Value
-from symrel.numeric import evaluate, routes
+from symrel.numeric import evaluate
 from symrel.numeric.driver import ball_of, infinite, refine
 from symrel.numeric.enclosure import Enclosure
+from symrel.numeric.expansions import MEDIUM, expansions
 from symrel.numeric.infinity import vanishes
 
 # A tail that is given by a formula is followed to 2^this times the typical time.
@@ -30,7 +31,7 @@ def mean_life(system: System, formula: Formula, digits: int) -> Value:
         never = final_value(system, formula, 2, working=True)
         if never > 0:
             return infinite(digits, never.guarantee, "may never fail")
-    if expanded := routes.expansions([formula.working], routes.MEDIUM):
+    if expanded := expansions([formula.working], MEDIUM):
         number = expanded[0].integral_to_infinity()
         return (
             Value.from_exact(number, digits)

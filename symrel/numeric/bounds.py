@@ -7,7 +7,7 @@ in one region, Re z ≥ −left and |z| ≤ radius, and one pass over the graph 
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from flint import arb
@@ -24,19 +24,21 @@ from symrel.formula.nodes import (
     Node,
     Product,
     Sf,
+    Sum,
     walk,
 )
-from symrel.formula.times import Age, Time
+from symrel.formula.times import ORIGIN, Age, Time, variable
 from symrel.lifetimes import Erlang, Exponential, Probability, Weibull
 from symrel.numbers.balls import is_rigorous, to_ball
 from symrel.numeric.arithmetic import Column, combine, pointwise
 
 
 class Region(NamedTuple):
-    """The complex times z with Re z ≥ −left and |z| ≤ radius."""
+    """The complex times z with Re z ≥ −left and |z| ≤ radius, and |z| ≤ secant·Re z if given."""
 
     left: arb
     radius: arb
+    secant: arb | None
 
 
 def needed(node: Node) -> tuple[Node, ...]:
@@ -83,7 +85,7 @@ def slopes(time: Time) -> dict[int, arb]:
     return total
 
 
-def reach(order: Sequence[Node]) -> arb:
+def _reach(order: Sequence[Node]) -> arb:
     """Bound every time that occurs in these nodes, when their own variables are at most 1."""
     one = arb(1)
     stretch: dict[Node, arb] = {}
@@ -96,7 +98,7 @@ def reach(order: Sequence[Node]) -> arb:
     return max(stretch.values(), default=one)
 
 
-def speeds(order: Sequence[Node]) -> dict[Node, arb]:
+def _speeds(order: Sequence[Node]) -> dict[Node, arb]:
     """Return the largest rate in each node's expansion. It guides the mesh, and proves nothing."""
     found: dict[Node, arb] = {}
     for node in order:
@@ -112,11 +114,37 @@ def speeds(order: Sequence[Node]) -> dict[Node, arb]:
     return found
 
 
+def _decays(order: Sequence[Node]) -> dict[Node, arb]:
+    """Find the nodes of one variable that keep their bound when divided by exp(−rate·Re z)."""
+    found: dict[Node, arb] = {}
+    for node in order:
+        below = [found[operand] for operand in needed(node) if operand in found]
+        if isinstance(node, Leaf):
+            if isinstance(node.life, Exponential | Erlang) and not isinstance(node, Cdf):
+                found[node] = to_ball(node.life.rate).lower()
+        elif not below or node.free.bit_count() != 1:
+            continue
+        elif isinstance(node, Product):
+            found[node] = sum(below).lower()
+        elif isinstance(node, Sum | Either) and len(below) == len(needed(node)):
+            found[node] = min(below)
+        elif isinstance(node, Apply) and node.arguments[-1] == variable(node.free.bit_length() - 1):
+            found[node] = below[0]
+    return found
+
+
+class Growth:
+    """What is known of some nodes' growth in every region. They are listed operands first."""
+
+    def __init__(self, order: Sequence[Node]) -> None:
+        self.reach, self.speeds, self.decays = _reach(order), _speeds(order), _decays(order)
+
+
 class Bounds:
     """Bounds on the absolute values of nodes, one for each of several regions."""
 
-    def __init__(self, regions: Sequence[Region]) -> None:
-        self.regions = regions
+    def __init__(self, regions: Sequence[Region], decays: Mapping[Node, arb]) -> None:
+        self.regions, self.decays = regions, decays
         self.known: dict[Node, Column] = {}
 
     def __getitem__(self, root: Node) -> Column:
@@ -137,11 +165,25 @@ class Bounds:
         if isinstance(node, Apply | Either):
             return below[0]
         if isinstance(node, Integral | Convolution):
-            total = [region.radius for region in self.regions]
+            rate = self._decay(node)
+            total = [
+                region.radius.min(region.secant / rate)
+                if region.secant is not None and rate > 0
+                else region.radius
+                for region in self.regions
+            ]
             for column in below:
                 total = pointwise(arb.__mul__, total, column)
             return total
         return combine(node, below)
+
+    def _decay(self, node: Integral | Convolution) -> arb:
+        """Return a rate at which the integrand falls along a ray from 0."""
+        if isinstance(node, Integral):
+            alone = node.lower == ORIGIN and node.operands[0].free == 1 << node.variable
+            if not alone:
+                return arb(0)
+        return max(self.decays.get(operand, arb(0)) for operand in node.operands)
 
 
 def _leaf_bound(leaf: Leaf, rate: arb, region: Region) -> arb:

@@ -16,10 +16,10 @@ from symrel.numbers.balls import to_ball
 from symrel.numbers.exact import exact
 from symrel.numbers.precision import bits_for, checked_digits, working_precision
 from symrel.numbers.value import Guarantee, Value, earned_digits, rounds_alike
-from symrel.numeric import routes
 from symrel.numeric.arithmetic import operations, outer_operands
 from symrel.numeric.enclosure import GUARD_BITS, Enclosure
 from symrel.numeric.exact import CHEAP, DEAR, rational_value
+from symrel.numeric.expansions import SHORT, expansions
 
 # Cancellation that outlasts this many extra bits is taken for a zero that cannot be proved.
 _MOST_EXTRA, _MOST_EXTRA_ESTIMATED, _MOST_EXTRA_UNDEFINED = 400_000, 700, 40_000
@@ -113,7 +113,7 @@ def _exactly(node: Node, enclosure: Enclosure, time: sympy.Expr) -> sympy.Expr |
     """Try harder for a value that balls do not settle, such as a 0 that comes of cancellation."""
     number = rational_value(enclosure.order, time, DEAR)
     if number is None and not enclosure.estimates:
-        expanded = routes.expansions([node], routes.SHORT)
+        expanded = expansions([node], SHORT)
         if expanded and all(k == 0 and rate == 0 for _, k, rate in expanded[0].raw_terms()):
             return sympy.Add(*(c for c, _, _ in expanded[0].terms()))
     return number

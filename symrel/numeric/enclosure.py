@@ -8,6 +8,8 @@ from collections.abc import Iterator, Sequence
 import sympy
 from flint import arb
 
+from symrel import quadrature
+from symrel.errors import PrecisionError
 from symrel.formula.nodes import Apply, Const, Leaf, Node, walk
 from symrel.formula.times import ORIGIN
 from symrel.numbers import balls
@@ -15,7 +17,7 @@ from symrel.numbers.balls import to_ball
 from symrel.numbers.precision import working_precision
 from symrel.numbers.value import Guarantee
 from symrel.numeric import routes
-from symrel.numeric.arithmetic import ARITHMETIC, Column, outer_operands, run, stretched
+from symrel.numeric.arithmetic import ARITHMETIC, Column, operations, outer_operands, run, stretched
 from symrel.numeric.pieces import OutOfReach
 from symrel.quadrature import lifetimes
 
@@ -23,6 +25,8 @@ from symrel.quadrature import lifetimes
 GUARD_BITS = 56
 # Times that pass through the outer arithmetic together, which bounds the memory.
 _BATCH = 64
+# Outer arithmetic of up to so many operations goes to quadrature along with its integrals.
+_SMALL = 2_000
 
 
 def tighter(first: arb, second: arb) -> arb:
@@ -67,16 +71,25 @@ class _Group:
         self.routes: Iterator[routes.Route] = routes.proved_routes(roots)
         self.route = next(self.routes, None)
 
-    def columns(self, times: Sequence[sympy.Expr], bits: int, extra: int) -> list[Column]:
+    def columns(self, times: Sequence[sympy.Expr], bits: int, extra: int) -> list[Column] | None:
+        """Return a column for each integral, or None if no proved route is left."""
         while self.route is not None:
             try:
                 with working_precision(bits + extra):
                     return self.route([to_ball(time) for time in times], bits, extra)
             except OutOfReach:
                 self.route = next(self.routes, None)
-        # Quadrature earns its own guard digits, so it is asked only for what cancels later.
-        digits = math.ceil((bits + max(extra - GUARD_BITS, 0)) * math.log10(2)) + 1
-        return [routes.estimated(root, times, digits) for root in self.roots]
+        return None
+
+
+def _estimated_apart(
+    roots: Sequence[Node], times: Sequence[sympy.Expr], digits: int
+) -> list[Column] | None:
+    """Estimate integrals on their own, unless one falls short: it may not matter to the whole."""
+    try:
+        return quadrature.estimate_together(roots, times, digits)
+    except PrecisionError:
+        return None
 
 
 class Enclosure:
@@ -112,7 +125,16 @@ class Enclosure:
         """Return a ball for each time, computed with `extra` bits beyond those that are wanted."""
         integrals: dict[Node, Column] = {}
         for group in self.groups:
-            integrals.update(zip(group.roots, group.columns(times, bits, extra), strict=True))
+            if (columns := group.columns(times, bits, extra)) is not None:
+                integrals.update(zip(group.roots, columns, strict=True))
+        if rest := [root for group in self.groups if group.route is None for root in group.roots]:
+            # Quadrature has guard digits of its own, so it is asked only for what cancels later.
+            digits = math.floor((bits + max(extra - GUARD_BITS, 0)) * math.log10(2))
+            apart = bool(integrals) or operations(self.order) > _SMALL
+            columns = _estimated_apart(rest, times, digits + 2) if apart else None
+            if columns is None:
+                return quadrature.estimate(self.order[-1], times, digits)
+            integrals.update(zip(rest, columns, strict=True))
         values: Column = []
         with working_precision(bits + extra):
             for start in range(0, len(times), _BATCH):

@@ -27,6 +27,7 @@ from symrel.lifetimes import Custom, Dormant, Lifetime, Probability
 from symrel.numbers.exact import t
 from symrel.numeric import routes
 from symrel.numeric.arithmetic import ARITHMETIC, diagram_rows, outer_operands
+from symrel.numeric.expansions import MEDIUM, expansions
 
 
 @lru_cache(maxsize=256)
@@ -104,7 +105,7 @@ def final(root: Node) -> Node | None:
     limits: dict[Node, Node] = {}
     integrals = [x for x in order if x.free and not isinstance(x, (Leaf, *ARITHMETIC))]
     for group in routes.related(integrals):
-        if (expanded := routes.expansions(group, routes.MEDIUM)) is None:
+        if (expanded := expansions(group, MEDIUM)) is None:
             return None
         for node, polynomial in zip(group, expanded, strict=True):
             constants = (c for c, _, rate in polynomial.terms() if rate == 0)

@@ -15,6 +15,7 @@ import sympy
 from flint import arb, ctx
 
 from symrel import progress
+from symrel.expoly import ExpPoly
 from symrel.formula.nodes import (
     Apply,
     Cdf,
@@ -34,20 +35,22 @@ from symrel.numbers.balls import to_ball
 from symrel.numeric import bounds, rules
 from symrel.numeric.arithmetic import Column, combine, operations, pointwise, stretched
 from symrel.numeric.bounds import needed
+from symrel.numeric.expansions import SHORT, expansion_column, expansions
 from symrel.numeric.pieces import OutOfReach, Panel, Piecewise, interpolant, response
 from symrel.quadrature.lifetimes import leaf_function
 
-# Operations on balls of a few words that one run may take. Past it, quadrature is tried.
-_BUDGET = 100_000_000
 # Integrals in several variables multiply their rules' sizes, so few can be nested.
 _DEEPEST = 6
 
 Variables = Sequence[Column]
 
 
-def enclose(roots: Sequence[Node], times: Sequence[arb], bits: int) -> list[Column]:
-    """Enclose entire nodes at times above 0, to about 2^−bits, or raise OutOfReach."""
-    return _Integrator(roots, list(times), bits).solve()
+def enclose(roots: Sequence[Node], times: Sequence[arb], bits: int, budget: int) -> list[Column]:
+    """Enclose entire nodes at times above 0, to about 2^−bits.
+
+    Raises OutOfReach, before it starts, if that takes more operations than the budget.
+    """
+    return _Integrator(roots, list(times), bits).solve(budget)
 
 
 def _is_lone_integral(node: Node) -> bool:
@@ -98,6 +101,12 @@ def _to_tabulate(order: Sequence[Node], chosen: Callable[[Node], bool]) -> list[
     return found[::-1]
 
 
+def _expanded_inner(order: Sequence[Node]) -> dict[Node, ExpPoly]:
+    """Expand the short integrals in several variables, which would need a rule at each point."""
+    inner = (node for node in order if isinstance(node, Integral) and node.free > 1)
+    return {node: found[0] for node in inner if (found := expansions([node], SHORT))}
+
+
 def _above_integrals(node: Node) -> tuple[Node, ...]:
     return () if isinstance(node, Integral | Convolution) else needed(node)
 
@@ -110,12 +119,13 @@ class _Integrator:
         order = walk(roots, needed)
         self.uses = Counter([*roots, *(x for node in order for x in needed(node))])
         self.leaves = {node: leaf_function(node) for node in order if isinstance(node, Leaf)}
-        self.reach, self.speeds = bounds.reach(order), bounds.speeds(order)
+        self.growth = growth = bounds.Growth(order)
         self.rates = _pure_rates(order)
         self.tables = {node: Piecewise() for node in _to_tabulate(order, self._deserves_table)}
         self.untabulated = [x for x in order if _is_lone_integral(x) and x not in self.tables]
-        self.cuts = rules.cuts(times, self.reach * max(self.speeds.values()), bits)
-        self.rules = [rules.Rules(self.reach * end, bits) for end in self.cuts[1:]]
+        self.expanded = _expanded_inner(order)
+        self.cuts = rules.cuts(times, growth.reach * max(growth.speeds.values()), bits)
+        self.rules = [rules.Rules(end, growth, bits) for end in self.cuts[1:]]
         self.chosen: dict[tuple[Node, int], rules.Rule] = {}
         self.remembered: dict[tuple[Node, int], tuple[arb, arb]] = {}
         self.slopes: dict[Time, dict[int, arb]] = {}
@@ -138,10 +148,10 @@ class _Integrator:
             return node.operands[kernel is node.operands[0]]
         return node.operands[0] if _is_running(node) else node
 
-    def solve(self) -> list[Column]:
+    def solve(self, budget: int) -> list[Column]:
         stages = [bisect_left(self.cuts, x.upper()) - 1 for x in self.times]
         plans = [self._plan(start, end) for start, end in pairwise(self.cuts) if self.tables]
-        if self._cost([panel for panel, _ in plans], stages) > _BUDGET:
+        if self._cost([panel for panel, _ in plans], stages) > budget:
             raise OutOfReach
         for self.stage, (panel, errors) in enumerate(plans):
             self._tabulate(panel, errors)
@@ -160,7 +170,7 @@ class _Integrator:
 
     def _plan(self, start: arb, end: arb) -> tuple[Panel, list[arb]]:
         sources = [(self._source(x), end if _is_running(x) else arb(1)) for x in self.tables]
-        return rules.interpolation(start, end, sources, self.reach, self.bits)
+        return rules.interpolation(start, end, sources, self.growth, self.bits)
 
     def _cost(self, panels: Sequence[Panel], stages: Sequence[int]) -> float:
         """Estimate the operations of the whole run."""
@@ -183,6 +193,8 @@ class _Integrator:
                 total += 10
             elif node in self.tables:
                 total += self.bits / 4
+            elif node in self.expanded:
+                total += 20 * len(self.expanded[node])
             elif isinstance(node, Integral) and not _is_lone_integral(node):
                 total += self._integral_cost(node, depth + 1)
         return total
@@ -195,7 +207,7 @@ class _Integrator:
     def _rule(self, node: Node) -> rules.Rule:
         key = node, self.stage
         if key not in self.chosen:
-            self.chosen[key] = self.rules[self.stage].rule(node.operands, self.speeds[node])
+            self.chosen[key] = self.rules[self.stage].rule(node, two_sided=not _is_running(node))
         return self.chosen[key]
 
     def _tabulate(self, panel: Panel, errors: Sequence[arb]) -> None:
@@ -309,4 +321,6 @@ class _Frames:
             return self.value(node.operands[0], [self.times[time, key] for time in node.arguments])
         if node in integrator.tables:
             return integrator.tables[node](variables[0])
+        if node in integrator.expanded:
+            return expansion_column(integrator.expanded[node], variables)
         return integrator.integrals(node, variables)

@@ -42,25 +42,34 @@ def _cosines(degree: int, bits: int) -> list[arb]:
 
 @dataclass(frozen=True)
 class Piece:
-    """p(s) + transient·exp(−decay·(s + 1)) ± error, where s runs from −1 to 1 over a panel."""
+    """p(s) + transient·exp(−decay·(s + 1)) ± error, where s runs from −1 to 1 over a panel.
+
+    `size` and `slope` bound it and its derivative by s.
+    """
 
     panel: Panel
     polynomial: arb_poly
-    error: arb
     transient: arb
     decay: arb
+    error: arb
+    size: arb
+    slope: arb
 
     def __call__(self, times: Sequence[arb]) -> list[arb]:
+        start, end, polynomial = self.panel.start, self.panel.end, self.polynomial
+        # The terms cancel but their radii would not, so a time's radius goes through the slope.
+        middles = [min(max(x.mid(), start), end) for x in times]
         with working_precision(_wide(self.panel)):
-            start, half, polynomial = self.panel.start, self.panel.half, self.polynomial
-            shifts = [(x - start) / half for x in times]
+            half = self.panel.half
+            shifts = [(x - start) / half for x in middles]
             values = [polynomial(shift - 1) for shift in shifts]
             if self.decay.is_zero():
                 values = [value + self.transient for value in values]
             else:
                 fading = (self.transient * (-self.decay * shift).exp() for shift in shifts)
                 values = list(map(arb.__add__, values, fading))
-        return [value + self.error for value in values]
+        error, drift = arb(0, self.error.upper()), arb(0, (self.slope / half).upper())
+        return [y + (error + drift * x.rad()) for x, y in zip(times, values, strict=True)]
 
 
 def _wide(panel: Panel) -> int:
@@ -84,7 +93,8 @@ def interpolant(panel: Panel, values: Sequence[arb], truncation: arb) -> Piece:
         for coefficient in series[:0:-1]:
             current, previous = (current + current).left_shift(1) - previous + coefficient, current
         polynomial = current.left_shift(1) - previous + series[0] / 2
-    return Piece(panel, polynomial, arb(0, error.upper()), arb(0), arb(0))
+    size = sum(map(abs, series))
+    return Piece(panel, polynomial, arb(0), arb(0), error, size, degree**2 * size)
 
 
 def response(source: Piece, rate: arb, initial: arb) -> Piece:
@@ -93,7 +103,8 @@ def response(source: Piece, rate: arb, initial: arb) -> Piece:
     A polynomial solution takes the source, and an exponential the initial value, so that a large
     rate needs no finer panel.
     """
-    panel, bits = source.panel, ctx.prec
+    panel = source.panel
+    negligible = source.size * panel.half / arb(2) ** ctx.prec
     with working_precision(_wide(panel)):
         decay, forcing = rate * panel.half, (source.polynomial * panel.half).coeffs()
         # The rate's own radius would be magnified by the cancellation, so it counts as a residual.
@@ -101,12 +112,13 @@ def response(source: Piece, rate: arb, initial: arb) -> Piece:
         if decay > panel.degree / 3:
             polynomial, residual = _from_the_top(forcing, decay), arb(0)
         else:
-            polynomial, residual = _from_the_bottom(forcing, decay, bits)
+            polynomial, residual = _from_the_bottom(forcing, decay, negligible)
         transient = initial.mid() - polynomial(arb(-1))
     memory = arb(2) if decay < 1 else 1 / (decay - spread)
-    size = abs(initial) + memory * (sum(map(abs, forcing)) + residual)
-    error = initial.rad() + memory * (source.error.rad() * panel.half + residual + spread * size)
-    return Piece(panel, polynomial, arb(0, error.upper()), transient, decay)
+    push = source.size * panel.half + residual
+    size = abs(initial) + memory * push
+    error = initial.rad() + memory * (source.error * panel.half + residual + spread * size)
+    return Piece(panel, polynomial, transient, decay, error, size, push + decay * size)
 
 
 def _from_the_top(forcing: list[arb], decay: arb) -> arb_poly:
@@ -117,13 +129,12 @@ def _from_the_top(forcing: list[arb], decay: arb) -> arb_poly:
     return arb_poly(terms)
 
 
-def _from_the_bottom(forcing: list[arb], decay: arb, bits: int) -> tuple[arb_poly, arb]:
+def _from_the_bottom(forcing: list[arb], decay: arb, negligible: arb) -> tuple[arb_poly, arb]:
     """Return a Taylor polynomial of y with y′ + decay·y = forcing, and its residual's size."""
     terms = [arb(0)]
     for coefficient in forcing:
         terms.append((coefficient - decay * terms[-1]) / len(terms))
-    negligible = sum(map(abs, forcing), arb(0)) / arb(2) ** bits
-    while abs(decay * terms[-1]) > negligible:
+    while abs(decay * terms[-1]).mid() > negligible:
         terms.append(-decay * terms[-1] / len(terms))
     return arb_poly(terms), abs(decay * terms[-1])
 

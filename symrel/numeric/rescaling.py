@@ -17,44 +17,45 @@ from symrel.formula.nodes import (
     Pdf,
     Product,
     Sum,
-    walk,
 )
 from symrel.formula.times import Time
 from symrel.lifetimes import Exponential, Weibull
 from symrel.numeric.bounds import needed, times_in
 
 
-def rescaled(roots: Sequence[Node]) -> dict[Node, tuple[sympy.Expr, Node]]:
-    """Map each root that allows it to its shape, and to the same function of u = t^shape.
+def rescaled(roots: Sequence[Node], order: Sequence[Node]) -> tuple[list[Node], sympy.Expr] | None:
+    """Return the roots as functions of u = t^shape, and the shape. `order` lists all their nodes.
 
     The change of variable holds where times are only compared, never added, and each integral
     has exactly one density in its variable, which takes up du/dt.
     """
-    shapes: dict[Node, frozenset[sympy.Expr]] = {}
+    lives = {node.life for node in order if isinstance(node, Leaf) and node.free}
+    if not all(isinstance(life, Weibull) for life in lives):
+        return None
+    shapes = {life.shape for life in lives}
     densities: dict[Node, tuple[int, ...]] = {}
-    for node in walk(roots, needed):
-        if all(operand in densities for operand in needed(node)):
-            own = {node.life.args[0]} if isinstance(node, Leaf) and node.free else set()
-            shapes[node] = frozenset(own.union(*(shapes[operand] for operand in needed(node))))
-            found = _densities(node, [densities[operand] for operand in needed(node)])
-            if found is not None and len(shapes[node]) < 2:
-                densities[node] = found
-    fit = [root for root in roots if densities.get(root) == () and shapes[root]]
+    for node in order:
+        found = _densities(node, [densities[operand] for operand in needed(node)])
+        if found is None or len(shapes) != 1:
+            return None
+        densities[node] = found
+    if any(densities[root] for root in roots):
+        return None
     new: dict[Node, Node] = {}
-    for node in walk(fit, needed):
+    for node in order:
         below = [new[operand] for operand in needed(node)]
         if isinstance(node, Leaf) and isinstance(node.life, Weibull):
             rate = sympy.Pow(node.life.rate, node.life.shape, evaluate=False)
             new[node] = build.leaf(type(node), Exponential(rate), node.label)
         else:
-            new[node] = below[0] if len(below) < len(node.operands) else build.rebuild(node, below)
-    return {root: (next(iter(shapes[root])), new[root]) for root in fit}
+            new[node] = below[0] if isinstance(node, Either) else build.rebuild(node, below)
+    return [new[root] for root in roots], shapes.pop()
 
 
 def _densities(node: Node, below: list[tuple[int, ...]]) -> tuple[int, ...] | None:
     """List the variable of each density in a node's terms, or return None if it cannot change."""
     if isinstance(node, Leaf) and node.free:
-        return ((0,) if isinstance(node, Pdf) else ()) if isinstance(node.life, Weibull) else None
+        return (0,) if isinstance(node, Pdf) else ()
     if isinstance(node, Convolution) or not all(map(_is_plain, times_in(node))):
         return None
     if isinstance(node, Product):

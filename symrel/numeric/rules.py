@@ -10,25 +10,39 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import pairwise
 
 from flint import arb, ctx
 
 from symrel.formula.nodes import Node
 from symrel.numeric.arithmetic import Column, pointwise, stretched
-from symrel.numeric.bounds import Bounds, Region
+from symrel.numeric.bounds import Bounds, Growth, Region
 from symrel.numeric.pieces import OutOfReach, Panel
 
 # The values of ρ that are tried. Each panel is 4 times as far from 0 as the last, so that the
 # ellipse with ρ = 3 just stays where no exponential grows.
-_ELLIPSES = (1.25, 2, 3, 6, 16, 256)
+_ELLIPSES = (1.25, 2, 2.625, 3, 6, 16, 256)
 _RATIO = 4
 _MOST_PANELS = 400
 _MOST_POINTS = 4000
 
 
-def _overhangs(start: arb, end: arb) -> list[arb]:
-    return [(end - start) / 4 * (arb(rho) + 1 / arb(rho) - 2) for rho in _ELLIPSES]
+def _regions(start: arb, end: arb, scale: arb, *, two_sided: bool = False) -> list[Region]:
+    """Return where the times lie on each ellipse around a panel, and lastly on the panel itself.
+
+    They are multiples of the panel's variable s, by up to `scale`. If `two_sided`, they are sums
+    of such multiples of s and of 1 − s, for a panel that is no nearer to 1 than to 0.
+    """
+    half, regions = (end - start) / 2, []
+    for rho in map(arb, (*_ELLIPSES, 1)):
+        long, short = half * (rho + 1 / rho) / 2, half * (rho - 1 / rho) / 2
+        centre, secant = start + half, None
+        if centre > long or rho == 1:
+            secant = (
+                (1 + short * short / (centre * centre - long * long)).sqrt() if rho > 1 else rho
+            )
+        radius = 1 + 2 * (long - half) if two_sided else centre + long
+        regions.append(Region(scale * (long - centre).max(0), scale * radius, secant))
+    return regions
 
 
 def _log2(x: arb) -> float:
@@ -72,14 +86,10 @@ def _best(excess: Iterable[float], bits: int) -> tuple[int, int]:
 
 
 def interpolation(
-    start: arb, end: arb, sources: Sequence[tuple[Node, arb]], reach: arb, bits: int
+    start: arb, end: arb, sources: Sequence[tuple[Node, arb]], growth: Growth, bits: int
 ) -> tuple[Panel, list[arb]]:
     """Choose a panel's degree for some nodes with their weights, and bound each one's error."""
-    regions = [
-        Region(reach * (over - start).max(0), reach * (end + over))
-        for over in _overhangs(start, end)
-    ]
-    bounds = Bounds([*regions, Region(arb(0), reach * end)])
+    bounds = Bounds(_regions(start, end, growth.reach), growth.decays)
     excesses = [_excess(bounds[node], weight) for node, weight in sources]
     degree, index = _best(map(max, zip(*excesses, strict=True)), bits)
     degree = _smooth(degree)
@@ -125,35 +135,28 @@ def _legendre(count: int, bits: int) -> list[tuple[arb, arb]]:
 
 
 class Rules:
-    """Gauss rules for integrals in which no time exceeds `longest`."""
+    """Gauss rules for the integrals at times of observation up to `latest`."""
 
-    def __init__(self, longest: arb, bits: int) -> None:
-        self.longest, self.bits = longest, bits
-        self.bounds: dict[tuple[int, int], Bounds] = {}
+    def __init__(self, latest: arb, growth: Growth, bits: int) -> None:
+        self.longest, self.growth, self.bits = latest * growth.reach, growth, bits
+        self.bounds: dict[tuple[int, bool, bool], Bounds] = {}
 
-    def rule(self, factors: Sequence[Node], speed: arb) -> Rule:
-        """Return a rule for the product of these nodes, with panels finer towards both ends."""
-        depth = _splits(speed * self.longest / (2 * self.bits))
-        # A panel is named by the powers of the ratio at its ends; -1 is 0, and 0 the mirror image.
-        names = [-1, *range(depth, -1, -1)]
+    def rule(self, node: Node, *, two_sided: bool) -> Rule:
+        """Return an integral's rule, with panels finer towards 0, and if `two_sided` towards 1."""
+        depth = _splits(self.growth.speeds[node] * self.longest / (2 * self.bits))
         panels, error = [], arb(0)
-        for name in pairwise(names):
-            start = arb(0) if name[0] < 0 else arb(_RATIO) ** -name[0]
-            end = 1 - start if name[1] == 0 else arb(_RATIO) ** -name[1]
-            count, bound = self._panel(factors, self._bounds(name, start, end))
-            mirrored = [(1 - end, 1 - start, count)] if name[1] else []
+        for level in range(depth + 1):
+            start = arb(0) if level == depth else arb(_RATIO) ** -(level + 1)
+            end = 1 - start if two_sided and not level else arb(_RATIO) ** -level
+            key = level, level == depth, two_sided
+            if key not in self.bounds:
+                regions = _regions(start, end, self.longest, two_sided=two_sided)
+                self.bounds[key] = Bounds(regions, self.growth.decays)
+            count, bound = self._panel(node.operands, self.bounds[key])
+            mirrored = [(1 - end, 1 - start, count)] if two_sided and level else []
             panels += [(start, end, count), *mirrored]
             error += bound * (end - start) / 2 * (1 + len(mirrored))
         return Rule(panels, arb(0, error.upper()))
-
-    def _bounds(self, name: tuple[int, int], start: arb, end: arb) -> Bounds:
-        if name not in self.bounds:
-            regions = [
-                Region(self.longest * (over - start).max(0), self.longest * (1 + 2 * over))
-                for over in _overhangs(start, end)
-            ]
-            self.bounds[name] = Bounds([*regions, Region(arb(0), self.longest)])
-        return self.bounds[name]
 
     def _panel(self, factors: Sequence[Node], bounds: Bounds) -> tuple[int, arb]:
         bound = [arb(1)]
