@@ -15,6 +15,7 @@ _EXPORTS = {
         "And Before ColdSpare Dependency Event Gate HotSpare Mutex Not Or Pand Por Selective Seq "
         "Vote WarmSpare Xor simplify"
     ),
+    "derivation": "Derivation derive",
     "errors": "LimitError ModelError ModelWarning PrecisionError SymrelError",
     "formats": "load save",
     "lifetimes": "Custom Erlang Exponential Gamma Lognormal Probability Weibull",

@@ -47,7 +47,7 @@ COMMON_CAUSES = 100_000
 FORMULA_TERMS = 4_000
 # Sums, products and integrals in a closed form.
 FORMULA_NODES = 60_000
-# Symbols and numbers in a closed form that is written as one expression, without named parts.
+# Symbols in the coefficients of one integral, or in a closed form written without named parts.
 FORMULA_SIZE = 300_000
 # Steps of one search for the cut sets or cut sequences of a dynamic tree.
 SEARCH_STEPS = 300_000
@@ -60,3 +60,7 @@ BREAK_POINTS = 2_000
 # Nodes of a BDD that is handed over as data, and rep events of a conditional fault tree.
 DIAGRAM_NODES = 1_000_000
 REPLACEMENTS = 5_000
+# What a derivation prints: lines of one step, rows of one list, and cases. It says what it omits.
+DERIVATION_LINES = 60
+DERIVATION_ROWS = 60
+DERIVATION_CASES = 40

@@ -71,8 +71,9 @@ class Case(Chance):
 class CaseTable(Sequence[Case]):
     """Cases that exclude each other and cover all that can happen."""
 
-    def __init__(self, system: System, selective: bool) -> None:
-        self._system, self._leaves, self._variants = system, Leaves(system), Variants(system)
+    def __init__(self, variants: Variants, selective: bool, most_rows: int) -> None:
+        system = variants.system
+        self._system, self._leaves, self._variants = system, Leaves(system), variants
         if not system.dependencies and not self._leaves.propagating:
             raise ModelError(
                 "the model has no dependency and no propagating mode, so it has no cases. Use "
@@ -90,9 +91,9 @@ class CaseTable(Sequence[Case]):
         self._cases: list[Case] = []
         for row in _Possible(self).rows():
             self._cases.append(Case(self, row))
-            if len(self._cases) > limits.CASES:
+            if len(self._cases) > most_rows:
                 raise LimitError(
-                    f"the case table has more than {limits.CASES:,} rows. Use `unreliability` or "
+                    f"the case table has more than {most_rows:,} rows. Use `unreliability` or "
                     "`derive`, which condition on the triggers' times, or raise symrel.limits.CASES."
                 )
 
@@ -262,4 +263,4 @@ def case_table(model: Any, *, selective: bool = True) -> CaseTable:
     >>> table[-4].failure.probability(1000, digits=3)
     7.40e-4
     """
-    return CaseTable(as_system(model), selective)
+    return CaseTable(Variants(as_system(model)), selective, limits.CASES)

@@ -81,10 +81,13 @@ class Variants:
 
 
 class Chance:
-    """Something that may have happened in a system by the time t."""
+    """Something that may have happened in a system by the time t.
+
+    `formula` gives its Formula in a variant of that system.
+    """
 
     def __init__(self, variants: Variants, formula: Callable[[System], Formula]) -> None:
-        self._variants, self._formula = variants, formula
+        self._variants, self.formula = variants, formula
 
     def probability(
         self, time: Any, *, digits: int = DEFAULT_DIGITS, values: Values = None
@@ -92,11 +95,11 @@ class Chance:
         """Return its probability at a time. The options are those of `unreliability`."""
         system, times = self._variants.bound(values), [checked_time(time)]
         check_times(system, times)
-        return values_at(system, self._formula(system), times, checked_digits(digits), False)[0]
+        return values_at(system, self.formula(system), times, checked_digits(digits), False)[0]
 
     def integral(self) -> ClosedForm:
         """Return its probability for any lifetimes, in the events' CDFs F and densities f."""
-        node = self._formula(self._variants.generic).failed
+        node = self.formula(self._variants.generic).failed
         return distribution_free(node, taken=self._taken())
 
     def closed_form(self, *, values: Values = None) -> ClosedForm:
@@ -105,7 +108,7 @@ class Chance:
 
     def _closed_form(self, system: System, values: Values) -> ClosedForm:
         system = system.substitute(values)
-        form = solve(self._formula(system), taken=self._taken())
+        form = solve(self.formula(system), taken=self._taken())
         return replace(form, _derive=lambda more: self._closed_form(system, more))
 
     def _taken(self) -> set[str]:

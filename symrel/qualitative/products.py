@@ -80,8 +80,9 @@ class Product(Chance):
 class DisjointProducts:
     """The paths of a system's BDD. Iteration is lazy, and `count()` lists nothing."""
 
-    def __init__(self, system: System) -> None:
-        self._tree, self._variants = Conditional(system), Variants(system)
+    def __init__(self, variants: Variants) -> None:
+        system = variants.system
+        self._tree, self._variants = Conditional(system), variants
         self._bdd = ConditionalBdd(self._tree)
         self._direct = enabled("product rules") and product_rules.applies(system, self._tree.spares)
         self._laws: Callable[[System], Callable[[str], Formula]] = self._variants.cached(
@@ -170,4 +171,4 @@ def disjoint_products(model: Any) -> DisjointProducts:
     >>> print(f"{float(sum(product.probability(900) for product in products)):.8e}")
     7.05436692e-04
     """
-    return DisjointProducts(as_system(model))
+    return DisjointProducts(Variants(as_system(model)))

@@ -1,0 +1,135 @@
+"""Tables that fit a given width: wide columns wrap, and a table that cannot fit becomes a list."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from symrel.derivation.boxes import Box
+from symrel.derivation.document import Block, Words
+from symrel.derivation.widths import math_width, text_width
+
+# A cell is our own words with formulas, a user's words, or a formula.
+Cell = str | Words | Box
+
+# The sizes to try: TeX's commands, the scale of the glyphs, and the gap between columns.
+_SIZES = (("", 1.01, 12), (r"\small", 0.935, 9), (r"\footnotesize", 0.86, 6))
+# A table cannot break across pages, so a long one is set in several of this many lines.
+_LINES = 26
+
+
+def _latex(cell: Cell, wraps: bool = False) -> str:
+    if isinstance(cell, Box):
+        return "$" + (r" \allowbreak " if wraps else " ").join(x.tex for x in cell.pieces) + "$"
+    return cell.latex() if isinstance(cell, Words) else cell
+
+
+def _markdown(cell: Cell) -> str:
+    return cell.markdown() if isinstance(cell, Words) else _latex(cell).replace("|", r"\vert ")
+
+
+def _natural(cell: Cell) -> float:
+    return cell.width if isinstance(cell, Box) else text_width(_latex(cell))
+
+
+def _least(cell: Cell) -> float:
+    """Return the width of the widest part of a cell that cannot be broken."""
+    if isinstance(cell, Box):
+        return max(math_width(piece.tex) for piece in cell.pieces)
+    words = re.findall(r"(?:(?<!\\)\$[^$]*\$|[^\s])+", _latex(cell).replace(r"\allowbreak{}", " "))
+    return max(map(text_width, words), default=0)
+
+
+@dataclass(frozen=True)
+class Table(Block):
+    """Rows under `heads`. A column that is empty throughout is left out.
+
+    `groups` lists the rows above which there is a small gap.
+    """
+
+    heads: Sequence[str]
+    rows: Sequence[Sequence[Cell]]
+    groups: Sequence[int] = ()
+
+    def _columns(self) -> list[list[Cell]]:
+        columns = zip(self.heads, *self.rows, strict=True)
+        return [list(column) for column in columns if any(cell != "" for cell in column[1:])]
+
+    def latex(self, width: float) -> str:
+        columns = self._columns()
+        natural = [max(map(_natural, column)) for column in columns]
+        least = [max(map(_least, column)) for column in columns]
+        # First try each size with only the heads wrapped, then with the cells wrapped too.
+        bodies = [max(x, *map(_natural, y[1:])) for x, y in zip(least, columns, strict=True)]
+        for floors, sizes in ((natural, _SIZES[:1]), (bodies, _SIZES[:2]), (least, _SIZES[1:])):
+            for command, scale, gap in sizes:
+                room = (width - gap * (len(columns) - 1)) / scale
+                if sum(floors) <= room:
+                    widths = _shared_out(floors, natural, room)
+                    return self._tabular(columns, natural, widths, (command, scale, gap))
+        return self._listed(columns)
+
+    def _tabular(
+        self,
+        columns: list[list[Cell]],
+        natural: list[float],
+        widths: list[float],
+        size: tuple[str, float, int],
+    ) -> str:
+        command, scale, gap = size
+        wraps = [given < wanted for given, wanted in zip(widths, natural, strict=True)]
+        ragged = r">{\raggedright\arraybackslash}"
+        layout = "".join(
+            f"{ragged}p{{{given * scale / 10:.2f}\\unitlength}}" if wrap else "l"
+            for given, wrap in zip(widths, wraps, strict=True)
+        )
+        head, *rows = zip(*columns, strict=True)
+
+        def line(cells: Sequence[Cell]) -> str:
+            return " & ".join(map(_latex, cells, wraps)) + r" \\"
+
+        chunks: list[list[str]] = [[]]
+        height = 0.0
+        for number, row in enumerate(rows):
+            if height >= _LINES and len(rows) - number > 2:
+                chunks.append([])
+                height = 0
+            height += max(_natural(x) // (y + 1) + 1 for x, y in zip(row, widths, strict=True))
+            chunks[-1] += [r"\addlinespace"] * (number in self.groups and bool(chunks[-1]))
+            chunks[-1].append(line(row))
+        settings = r"\setlength{\unitlength}{1em}" * any(wraps) + command
+        settings += (
+            rf"\setlength{{\tabcolsep}}{{{gap / 2:g}pt}}\renewcommand{{\arraystretch}}{{1.15}}"
+        )
+        start = [rf"\begin{{center}}{settings}", rf"\begin{{tabular}}{{@{{}}{layout}@{{}}}}"]
+        start += [r"\toprule", line(head), r"\midrule"]
+        end = [r"\bottomrule", r"\end{tabular}", r"\end{center}"]
+        return "\n".join(text for chunk in chunks for text in (*start, *chunk, *end))
+
+    @staticmethod
+    def _listed(columns: list[list[Cell]]) -> str:
+        heads, *rows = zip(*columns, strict=True)
+        items = []
+        for row in rows:
+            pairs = [(x, _latex(y, True)) for x, y in zip(heads, row, strict=True) if y != ""]
+            items.append(r"\item " + "; ".join(rf"\emph{{{x}}}: {y}" for x, y in pairs) + ".")
+        return "\n".join([r"\begin{itemize}\raggedright\small", *items, r"\end{itemize}"])
+
+    def markdown(self, width: float) -> str:
+        head, *rows = ([*map(_markdown, row)] for row in zip(*self._columns(), strict=True))
+        return "\n".join(f"| {' | '.join(row)} |" for row in (head, [":--"] * len(head), *rows))
+
+
+def _shared_out(floors: list[float], natural: list[float], room: float) -> list[float]:
+    """Widen the columns towards their natural widths, those that lack least first."""
+    widths, left = list(floors), room - sum(floors)
+    order = sorted(range(len(floors)), key=lambda i: natural[i] - floors[i])
+    for done, i in enumerate(order):
+        lack = natural[i] - floors[i]
+        if lack <= left / (len(order) - done):
+            widths[i], left = natural[i], left - lack
+        else:
+            share = left / (len(order) - done)
+            widths[i], left = floors[i] + share, left - share
+    return widths

@@ -1,0 +1,147 @@
+"""Sums, products and integrals of distributions, tidied as one would by hand."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import sympy
+
+
+@dataclass(frozen=True)
+class Scalar:
+    """An expression in the parameters and the times."""
+
+    value: sympy.Expr
+
+    @property
+    def symbols(self) -> set[sympy.Symbol]:
+        return self.value.free_symbols
+
+
+@dataclass(frozen=True)
+class Call:
+    """A function at some times. `letter` is F, R or f for a distribution, and empty for a part."""
+
+    letter: str
+    name: str
+    mark: str
+    arguments: tuple[sympy.Expr, ...]
+
+    @property
+    def symbols(self) -> set[sympy.Symbol]:
+        return {x for argument in self.arguments for x in argument.free_symbols}
+
+
+@dataclass(frozen=True)
+class _Several:
+    parts: tuple[Term, ...]
+
+    @cached_property
+    def symbols(self) -> set[sympy.Symbol]:
+        return {x for part in self.parts for x in part.symbols}
+
+
+class Sum(_Several):
+    """Two or more terms."""
+
+
+class Product(_Several):
+    """Two or more factors, of which only the first may be a number."""
+
+
+@dataclass(frozen=True)
+class Integral:
+    """A definite integral."""
+
+    body: Term
+    variable: sympy.Symbol
+    lower: sympy.Expr
+    upper: sympy.Expr
+
+    @cached_property
+    def symbols(self) -> set[sympy.Symbol]:
+        limits = self.lower.free_symbols | self.upper.free_symbols
+        return self.body.symbols - {self.variable} | limits
+
+
+Term = Scalar | Call | Sum | Product | Integral
+
+ZERO, ONE = Scalar(sympy.S.Zero), Scalar(sympy.S.One)
+_OTHER = {"F": "R", "R": "F"}
+
+
+def size(term: Term) -> int:
+    """Count the functions, scalars and integrals that a reader sees."""
+    if isinstance(term, Sum | Product):
+        return sum(map(size, term.parts))
+    if isinstance(term, Integral):
+        return 1 + size(term.body)
+    return 0 if term == Scalar(sympy.S.NegativeOne) else 1
+
+
+def factors(term: Term) -> tuple[Term, ...]:
+    """Return the factors of a product, or the term itself."""
+    return term.parts if isinstance(term, Product) else () if term == ONE else (term,)
+
+
+def multiply(parts: Iterable[Term]) -> Term:
+    """Return a product."""
+    number, rest = sympy.S.One, []
+    for factor in (x for part in parts for x in factors(part)):
+        if isinstance(factor, Scalar) and factor.value.is_Rational:
+            number *= factor.value
+        else:
+            rest.append(factor)
+    kept = [Scalar(number)] * (number != 1) + rest
+    return ZERO if not number else Product(tuple(kept)) if kept[1:] else kept[0] if kept else ONE
+
+
+def add(parts: Iterable[Term]) -> Term:
+    """Return a sum, with F + R as 1, 1 − F as R, and common factors taken out."""
+    terms = [x for y in parts for x in (y.parts if isinstance(y, Sum) else [y]) if x != ZERO]
+    terms = _complemented(terms)
+    shared = Counter(x for term in terms for x in dict.fromkeys(factors(term)) if not _is_number(x))
+    if not shared or (common := shared.most_common(1)[0])[1] < 2:
+        return Sum(tuple(terms)) if terms[1:] else terms[0] if terms else ZERO
+    inside, outside, place = [], [], 0
+    for term in terms:
+        if common[0] in (own := list(factors(term))):
+            own.remove(common[0])
+            place = place if inside else len(outside)
+            inside.append(multiply(own))
+        else:
+            outside.append(term)
+    outside.insert(place, multiply([common[0], add(inside)]))
+    return add(outside)
+
+
+def _is_number(term: Term) -> bool:
+    return isinstance(term, Scalar) and bool(term.value.is_Rational)
+
+
+def _complemented(terms: list[Term]) -> list[Term]:
+    """Add up the scalars and the bare F and R, where that makes fewer terms."""
+    constant = sympy.Add(*(x.value for x in terms if isinstance(x, Scalar)))
+    rest: list[Term] = [x for x in terms if not isinstance(x, Scalar)]
+    for term in list(rest):
+        *sign, call = factors(term)
+        if term not in rest or not isinstance(call, Call) or call.letter not in _OTHER:
+            continue
+        other = replace(call, letter=_OTHER[call.letter])
+        if not sign and other in rest:
+            rest.remove(term)
+            rest.remove(other)
+            constant += 1
+        elif sign == [Scalar(sympy.S.NegativeOne)] and constant == 1:
+            rest[rest.index(term)], constant = other, sympy.S.Zero
+    return [Scalar(constant), *rest] if constant != 0 else rest
+
+
+def integrate(body: Term, variable: sympy.Symbol, lower: sympy.Expr, upper: sympy.Expr) -> Term:
+    """Return an integral, with its constant factors in front."""
+    constant = [x for x in factors(body) if variable not in x.symbols]
+    inner = multiply(x for x in factors(body) if variable in x.symbols)
+    return multiply([*constant, Integral(inner, variable, lower, upper)])
