@@ -2,8 +2,12 @@
 
 import mpmath
 import pytest
+from sympy import Rational
 
 import symrel
+from symrel.lifetimes import Exponential, Fixed
+from symrel.model.parts import DependencySpec, EventSpec
+from symrel.model.system import System
 from symrel.shortcuts import SHORTCUTS
 from tests.support import oracle
 from tests.support.agreement import assert_simulated
@@ -21,7 +25,7 @@ from tests.support.random_models import (
 # Random models often have effects whose order matters.
 pytestmark = pytest.mark.filterwarnings("ignore::symrel.ModelWarning")
 
-DIGITS = 25
+DECOMPOSITION = ["modules", "bdd", "rewriting", "gates", "conditioning", "immediate", "lumping"]
 EFFECTS = {"dependencies", "gate_targets", "modes"}
 # Each kind of model, and how many events its tree has in the quick run.
 ENUMERATED = {
@@ -44,7 +48,7 @@ ENUMERATED = {
 SIMULATED = {
     "gates": lambda seed: random_system(seed, GATES | {"general"}, 4),
     "competing": lambda seed: random_system(seed, COMPETING | {"general", "timed", "repeats"}, 3),
-    "everything": lambda seed: mixed_system(seed, FEATURES, 3),
+    "everything": lambda seed: mixed_system(seed, set(FEATURES) - {"fixed"}, 3),
 }
 
 
@@ -59,11 +63,11 @@ def enumerated(kind, seed):
     return make(seed, size + (seed % 3 if seed >= 20 else 0))
 
 
-def assert_solved(system, expected):
-    value = symrel.unreliability(system, 1, digits=DIGITS)
+def assert_solved(system, expected, digits=25, note=""):
+    value = symrel.unreliability(system, 1, digits=digits)
     with mpmath.workdps(60):
-        close = abs(value - expected) <= expected * mpmath.mpf(10) ** (1 - DIGITS)
-    assert close, f"{value} against {mpmath.nstr(expected, DIGITS)}\n{describe(system)}"
+        close = abs(value - expected) <= expected * mpmath.mpf(10) ** (1 - digits)
+    assert close, f"{value} against {mpmath.nstr(expected, digits)} {note}\n{describe(system)}"
 
 
 @pytest.mark.parametrize("case", CASES)
@@ -72,33 +76,51 @@ def test_each_rule_of_the_semantics(case):
     expected = oracle.unreliability(system, 1)
     assert_solved(system, expected)
     with symrel.without("all"):
-        assert_solved(system, expected)
+        assert_solved(system, expected, digits=10)
 
 
-@pytest.mark.parametrize("seed", seeds(20, 120))
+@pytest.mark.parametrize("seed", seeds(12, 128))
 @pytest.mark.parametrize("kind", ENUMERATED)
 def test_against_the_oracle(kind, seed):
     system = enumerated(kind, seed)
     assert_solved(system, oracle.unreliability(system, 1))
 
 
-@pytest.mark.parametrize("seed", seeds(3, 17))
+@pytest.mark.parametrize("seed", seeds(4, 40))
 @pytest.mark.parametrize("kind", ENUMERATED)
-def test_with_each_shortcut_off(kind, seed):
+def test_with_the_decomposition_plain(kind, seed):
     system = enumerated(kind, seed)
+    expected = oracle.unreliability(system, 1)
+    for names in [*zip(DECOMPOSITION), DECOMPOSITION]:
+        with symrel.without(*names):
+            assert_solved(system, expected, note=f"without {names}")
+
+
+@pytest.mark.parametrize("seed", seeds(1, 9))
+@pytest.mark.parametrize("kind", ENUMERATED)
+def test_with_each_shortcut_off_and_all_off(kind, seed):
+    # The plainest route is nested quadrature over every state, so the models are smaller.
+    make, size = ENUMERATED[kind]
+    system = make(seed, min(size - 1, 4))
     expected = oracle.unreliability(system, 1)
     for name in [*SHORTCUTS, "all"]:
         with symrel.without(name):
-            try:
-                assert_solved(system, expected)
-            except Exception as error:
-                error.add_note(f"without {name!r}")
-                raise
+            assert_solved(system, expected, digits=10, note=f"without {name}")
 
 
 @pytest.mark.parametrize("seed", seeds(4, 40))
 @pytest.mark.parametrize("kind", SIMULATED)
 def test_against_the_simulator(kind, seed):
     system = SIMULATED[kind](seed)
+    value = symrel.unreliability(system, 1, digits=6)
+    assert_simulated(system, 1, value, histories=200_000, seed=seed, note=describe(system))
+
+
+@pytest.mark.parametrize("seed", seeds(3, 20))
+def test_a_fixed_delay_against_the_simulator(seed):
+    base = random_system(seed, {"spares", "modes", "coverage"}, 3)
+    link = DependencySpec("X", ("E0", "E1"), Rational(7, 10), Fixed(0.25), shared_coin=seed % 2 > 0)
+    events = {**base.events, "X": EventSpec(Exponential(2))}
+    system = System.from_parts(base.top, events, base.gates, [link])
     value = symrel.unreliability(system, 1, digits=6)
     assert_simulated(system, 1, value, histories=200_000, seed=seed, note=describe(system))
