@@ -42,7 +42,7 @@ def U(text, warning=None, **values):
         CLEAN.encode("utf-16"),
         CLEAN.replace("\n", "\r\n").encode("cp1252"),
         "TopLevel T ; T PAND\n Å /* x; \n */ B;;Å Lambda = 1.0;// c;\nB LAMBDA= 8 / 4\n;".encode(),
-        'toplevel "a T"; "a T" pand<= “x;=//” "param"; "x;=//" lambda=.1E1; "param" lambda=2;'.encode(),
+        'toplevel "a T"; "a T" pand<= “;=//” "param"; ";=//" lambda=1; "param" lambda=2;'.encode(),
     ],
 )
 def test_any_layout_and_encoding_reads_alike(tmp_path, data):
@@ -148,6 +148,20 @@ def test_a_module_that_holds_its_own_gate_never_wakes():
     text = """T prob=0; D fdep S T; G or S A; S wsp A B;
         A lambda=2 dorm=0.5; B lambda=4 dorm=0.5;"""
     assert F(1) * F(2) == U(text, "never wakes")
+
+
+def test_overlapping_modules_wake_by_the_warmest_place():
+    text = "T wsp P S; P or A X; S or B X; A lambda=1; B lambda=2 dorm=0; X lambda=3 dorm=0;"
+    assert 1 - (1 - in_turn(1, 2)) * (1 - F(3)) == U(text, "overlap")
+
+
+def test_a_trigger_that_outlives_its_nested_spare_is_named():
+    text = """toplevel T; T wsp P N; N wsp M C; M or A B; D fdep B C;
+        P lambda=1; A lambda=1 dorm=1; B lambda=1 dorm=0; C lambda=1 dorm=0;"""
+    with pytest.warns(ModelWarning, match="'B' wakes with its nested spare gate"):
+        system = galileo.from_text(text)
+    with pytest.raises(ModelError, match="Storm would not wake it"):
+        galileo.write(system)
 
 
 def test_prob_events_fail_in_the_order_of_their_declaration():

@@ -76,7 +76,7 @@ def test_connectives(load, formula, truth):
 def test_a_cdf_of_the_mission_time_is_a_lifetime(load, expression, life):
     assert load(one_event(expression)).events["A"].life == life
     through = one_event(parameter("q"), define("parameter", "q", expression))
-    assert load(through).events["A"].life == life
+    assert load(through).bound().events["A"].life == life
 
 
 def test_a_shifted_weibull_has_a_mean_life(load):

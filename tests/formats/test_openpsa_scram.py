@@ -46,7 +46,12 @@ UNAVAILABILITIES = {
 }
 
 
-@pytest.mark.parametrize("name", UNAVAILABILITIES)
+SLOW = ["available in tests", "slowly repaired"]
+
+
+@pytest.mark.parametrize(
+    "name", [pytest.param(x, marks=[pytest.mark.slow] * (x in SLOW)) for x in UNAVAILABILITIES]
+)
 def test_built_ins_before_at_during_and_between_tests(tmp_path, name):
     assert_agrees(tmp_path, one_event(UNAVAILABILITIES[name]), (30, 50, 170, 175, 1000))
 
@@ -70,8 +75,8 @@ NUMBERS = [
         tag("log", 2),
         tag("exp", -1),
     ),
-    tag("mul", *(tag(x, 0.6) for x in ["tan", "asin", "acos", "atan", "sinh", "cosh", "tanh"])),
-    tag("div", tag("add", 3, tag("sin", 0.6), tag("cos", 0.2)), 9),
+    tag("mul", *(tag(x, 0.6) for x in ["tan", "asin", "atan", "sinh", "cosh", "tanh"])),
+    tag("div", tag("add", 3, tag("sin", 0.6), tag("cos", 0.2), tag("acos", 0.6)), 9),
     tag("ite", tag("and", tag("lt", TIME, 2000), tag("not", tag("eq", 1, 2))), 0.1, 0.2),
     tag("switch", tag("case", tag("geq", 1, 2), 0.1), tag("case", tag("df", 1, 2), 0.2), 0.3),
     tag("mul", 0.5, tag("or", tag("gt", 1, 2), tag("leq", 2, 2)), tag("bool", value="true")),

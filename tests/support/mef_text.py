@@ -23,7 +23,7 @@ def parameter(name):
 
 def model(*definitions):
     """Return a file with one fault tree, whose first definition is on line 2."""
-    return f'<opsa-mef><define-fault-tree name="FT">\n{"".join(definitions)}</define-fault-tree></opsa-mef>'
+    return tag("opsa-mef", tag("define-fault-tree", "\n", *definitions, name="FT"))
 
 
 def one_event(expression, *definitions):

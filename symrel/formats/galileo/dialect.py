@@ -11,8 +11,16 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from itertools import pairwise
 
+from symrel.lifetimes import Exponential, Probability
 from symrel.model.graph import beneath, inputs_first
-from symrel.model.parts import SPARE_KINDS, ConstraintSpec, GateSpec, Kind
+from symrel.model.parts import (
+    SPARE_KINDS,
+    ConstraintSpec,
+    DependencySpec,
+    EventSpec,
+    GateSpec,
+    Kind,
+)
 
 _WARMTH = {Kind.COLD: 0, Kind.WARM: 1, Kind.HOT: 2}
 
@@ -27,6 +35,7 @@ class Differences:
     awake: dict[str, list[str]] = field(default_factory=dict)  # From the start, with the top.
     joined: dict[str, list[str]] = field(default_factory=dict)  # With an input not above them.
     asleep: dict[str, list[str]] = field(default_factory=dict)  # Never.
+    overlapping: list[str] = field(default_factory=list)  # Inputs whose modules share a node.
 
 
 def dormant_kinds(top: str, gates: Mapping[str, GateSpec]) -> dict[str, frozenset[Kind]]:
@@ -55,7 +64,7 @@ def dormant_kinds(top: str, gates: Mapping[str, GateSpec]) -> dict[str, frozense
 
 
 def differences(top: str, gates: Mapping[str, GateSpec]) -> Differences:
-    """Compare the two rules. Modules that overlap have no rule in Galileo, and keep the System's."""
+    """Compare the two rules. Galileo has none for modules that overlap, so the System's holds."""
     found = Differences()
     if not any(gate.kind in SPARE_KINDS for gate in gates.values()):
         return found
@@ -65,6 +74,8 @@ def differences(top: str, gates: Mapping[str, GateSpec]) -> Differences:
     homes = Counter(x for key in {*modules.heads, modules.of(top)} for x in modules.members[key])
     for module, heads in modules.heads.items():
         head, members = next(iter(heads)), list(modules.members[module])
+        if len(heads) > 1 or any(homes[name] > 1 for name in members):
+            found.overlapping += heads
         if module == modules.of(top):
             found.awake[head] = [name for name in members if name in dormant]
         elif module not in ever:
@@ -127,6 +138,19 @@ class _Modules:
         return modules
 
 
+def outliving(top: str, gates: Mapping[str, GateSpec], watched: Iterable[str]) -> list[str]:
+    """List the nodes that are still watched after their spare has failed under a dormant gate.
+
+    When that gate wakes, a System wakes them too. Galileo wakes only the input then in use.
+    """
+    dormant = dormant_kinds(top, gates)
+    nested = (x for name, x in gates.items() if x.kind in SPARE_KINDS and name in dormant)
+    heads = {name for gate in nested for name in gate.inputs[:-1]}
+    inside = set(beneath((x for head in heads if head in gates for x in gates[head].inputs), gates))
+    seen = inputs_first(watched, lambda x: gates[x].inputs if x in gates and x not in heads else ())
+    return [name for name in seen if name in inside and name not in heads and name in dormant]
+
+
 def tied_at_zero(gates: Mapping[str, GateSpec], initial: set[str]) -> dict[str, str]:
     """Map each order gate that can see two of these initial failures at once to one of them."""
     tied: dict[str, str] = {}
@@ -148,3 +172,23 @@ def self_blocked(
     """
     pairs = (pair for x in constraints if x.kind == "seq" for pair in pairwise(x.inputs))
     return [(a, b) for a, b in pairs if a in gates and b not in gates and b in beneath([a], gates)]
+
+
+def watched_by(
+    dependencies: Iterable[DependencySpec], constraints: Iterable[ConstraintSpec]
+) -> list[str]:
+    """List the nodes that matter beside the top."""
+    return [*(x.trigger for x in dependencies), *(name for x in constraints for name in x.inputs)]
+
+
+def ages(event: EventSpec) -> bool:
+    """Tell whether an event has a clock that dormancy could slow."""
+    life = event.life
+    return not isinstance(life, Probability) and not (
+        isinstance(life, Exponential) and life.rate == 0
+    )
+
+
+def fails_initially(event: EventSpec) -> bool:
+    """Tell whether an event can have failed from the start."""
+    return isinstance(event.life, Probability) and event.life.p != 0

@@ -9,8 +9,16 @@ from itertools import count, pairwise
 import sympy
 
 from symrel.errors import ModelError
-from symrel.formats.galileo.dialect import differences, dormant_kinds, self_blocked, tied_at_zero
-from symrel.formats.galileo.tree import ages, fails_initially
+from symrel.formats.galileo.dialect import (
+    ages,
+    differences,
+    dormant_kinds,
+    fails_initially,
+    outliving,
+    self_blocked,
+    tied_at_zero,
+    watched_by,
+)
 from symrel.lifetimes import Erlang, Exponential, Fixed, Gamma
 from symrel.model.graph import beneath
 from symrel.model.parts import ORDER_KINDS, SPARE_KINDS, DependencySpec, EventSpec, GateSpec, Kind
@@ -137,6 +145,11 @@ class Lowered:
                         "and Galileo wakes all that is connected at once",
                         "Keep each spare's events apart from the rest of the tree",
                     )
+        for name in outliving(
+            self.top, self.gates, watched_by(self.dependencies, self.constraints)
+        ):
+            if name in self.events and self.events[name].dormancy != 1:
+                raise self._refuse(name, "Storm would not wake it once its nested spare has failed")
 
     def _exclude_ties(self) -> None:
         """Storm reads an exclusive gate as inclusive, so rebuild those whose inputs can tie."""

@@ -9,8 +9,17 @@ from dataclasses import dataclass, field, replace
 import sympy
 
 from symrel.errors import ModelError, ModelWarning
-from symrel.formats.galileo.dialect import differences, dormant_kinds, self_blocked, tied_at_zero
-from symrel.lifetimes import Exponential, Probability
+from symrel.formats.galileo.dialect import (
+    ages,
+    differences,
+    dormant_kinds,
+    fails_initially,
+    outliving,
+    self_blocked,
+    tied_at_zero,
+    watched_by,
+)
+from symrel.lifetimes import Exponential
 from symrel.model.graph import Cycle, GateTable, beneath
 from symrel.model.parts import ConstraintSpec, DependencySpec, EventSpec, GateSpec, Kind
 from symrel.model.system import System
@@ -27,6 +36,10 @@ _NOTES = {
     "hsp": "dorm is not 1 for {} under hsp. dorm decides: write wsp if that is meant.",
     "above 1": "dorm is above 1 for {}, which therefore fails faster as a spare than in use.",
     "blocked": "in a seq, {} follows a gate that holds it, and cannot fail before that gate has.",
+    "overlap": "the spare modules of {} overlap others, so each event is as warm as its warmest "
+    "place. Storm refuses or misreads this.",
+    "outliving": "{} wakes with its nested spare gate. Storm leaves it dormant if the spare that "
+    "holds it has failed by then.",
     "awake": "the spare module of {} also hangs under the top, so it is active from the start.",
     "joined": "gates above {} connect it to the module of a spare, so it is dormant with that.",
     "asleep": "the spare module of {} holds the gate that should wake it, so it never wakes.",
@@ -135,6 +148,10 @@ class Tree:
         if with_top:
             self.top = self._holding(self.top, with_top)
         self._check_holders(holders)
+        self._notes["overlap"] = found.overlapping
+        watched = watched_by((x for x, _ in self.dependencies), (x for x, _ in self.constraints))
+        remnants = self._sensitive(outliving(self.top, self.gates, watched))
+        self._notes["outliving"] = [name for name in remnants if name in self.events]
 
     def _sensitive(self, names: list[str]) -> list[str]:
         """Keep the spare gates, and the events to which dormancy makes a difference."""
@@ -205,16 +222,3 @@ class Tree:
         if (given - 1).is_positive:
             self._notes["above 1"].append(name)
         return given
-
-
-def ages(event: EventSpec) -> bool:
-    """Tell whether an event has a clock that dormancy could slow."""
-    life = event.life
-    return not isinstance(life, Probability) and not (
-        isinstance(life, Exponential) and life.rate == 0
-    )
-
-
-def fails_initially(event: EventSpec) -> bool:
-    """Tell whether an event can have failed from the start."""
-    return isinstance(event.life, Probability) and event.life.p != 0
