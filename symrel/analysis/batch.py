@@ -75,10 +75,10 @@ def answer(model: Any, requests: Sequence[Request], executor: Workers) -> list[A
 def _groups(requests: Sequence[Request], workers: int) -> list[list[int]]:
     alike: dict[Request, list[int]] = {}
     for n, request in enumerate(requests):
-        varying = "time" if request.demand is None else "demand"
+        time = None if request.demand is None else request.time
         # One claim of 1,000 digits must not make all the others that dear.
         band = max(request.digits - 1, 63).bit_length()
-        alike.setdefault(replace(request, digits=band, **{varying: None}), []).append(n)
+        alike.setdefault(replace(request, time=time, demand=None, digits=band), []).append(n)
     pieces = -(-workers // max(1, len(alike)))
     groups = []
     for group in alike.values():

@@ -8,6 +8,7 @@ from typing import Any
 
 import sympy
 from flint import arb
+from sympy.core.function import AppliedUndef
 
 from symrel.errors import ModelError
 from symrel.lifetimes import Lifetime
@@ -72,6 +73,10 @@ def checked_component(states: Any, uncovered: Any) -> ComponentSpec:
     )
     component = ComponentSpec(pairs, _probability(uncovered, "the uncovered probability"))
     _check_sum(component)
+    constant = all(p.is_number and is_rigorous(p) for p in component.probabilities)
+    if constant and not all(p.is_Rational for p in component.probabilities):
+        with working_precision(256):
+            check_balls(component, [to_ball(p) for p in component.probabilities])
     return component
 
 
@@ -93,6 +98,8 @@ def checked_level(value: Any, what: str = "a performance level") -> sympy.Expr:
 def check_balls(component: ComponentSpec, balls: list[arb]) -> None:
     """Refuse a component whose enclosed probabilities are certainly no distribution."""
     for p, ball in zip(component.probabilities, balls, strict=True):
+        if p.has(sympy.I) or p in (sympy.oo, -sympy.oo):
+            raise ModelError(f"the probability {p} is no real number. Check its parameters.")
         if ball < 0 or ball > 1:
             raise ModelError(
                 f"the probability {p} is {ball.str(6, radius=False)}, outside [0, 1]. "
@@ -119,8 +126,10 @@ def _probability(value: Any, what: str) -> sympy.Expr:
     if not isinstance(value, sympy.Basic) and hasattr(value, "as_expr"):
         value = value.as_expr()
     number = exact(value, what)
-    # Asking sympy for the sign of an integral would make it integrate.
-    return number if number.has(sympy.Integral) else probability(number, what)
+    # sympy takes long to find the sign of anything else, so balls judge that.
+    if number.is_Rational or number.has(sympy.nan, sympy.zoo, AppliedUndef):
+        return probability(number, what)
+    return number
 
 
 def _check_sum(component: ComponentSpec) -> None:

@@ -7,9 +7,11 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
+from symrel import shortcuts
 from symrel.model.graph import inputs_first
 from symrel.multistate import levels
 from symrel.multistate.joint import Variable, derived
+from symrel.multistate.network import network_terms, split
 from symrel.multistate.parts import ComponentSpec
 from symrel.multistate.rules import Rule, rule_for, same
 from symrel.multistate.terms import Terms, combined, mapped, merged
@@ -45,7 +47,16 @@ class _Node:
 
 def solve(system: MultiStateSystem, weights: Weights) -> Terms:
     """Return the coefficient of each level of the top. Every level must be a number."""
-    leaves, top = _network(system)
+    network = split(system) if shortcuts.enabled("networks") else None
+    if network is None:
+        return _terms(system, system.top, weights)
+    parts = {name: _terms(system, name, weights) for name in network[0]}
+    with located(system.place()):
+        return network_terms(system, parts, network[1], weights)
+
+
+def _terms(system: MultiStateSystem, root: str, weights: Weights) -> Terms:
+    leaves, top = _nodes(system, root)
     failed = levels.failed(system.performance)
     for leaf in leaves:
         with located(system.place(leaf.name), f"component {leaf.name!r}"):
@@ -64,10 +75,10 @@ def solve(system: MultiStateSystem, weights: Weights) -> Terms:
     raise AssertionError("the top was not reached")
 
 
-def _network(system: MultiStateSystem) -> tuple[list[_Node], _Node]:
+def _nodes(system: MultiStateSystem, root: str) -> tuple[list[_Node], _Node]:
     """Return the components from left to right, and the top."""
     components, blocks = system.components, system.blocks
-    order = inputs_first([system.top], lambda x: blocks[x].inputs if x in blocks else ())
+    order = inputs_first([root], lambda x: blocks[x].inputs if x in blocks else ())
     leaking = _leaking(order, system)
     nodes: dict[tuple[str, bool], _Node] = {}
     pending: list[tuple[_Node, bool]] = []
@@ -79,7 +90,7 @@ def _network(system: MultiStateSystem) -> tuple[list[_Node], _Node]:
             pending.append((nodes[key], key[1]))
         return nodes[key]
 
-    top = node(system.top, False)
+    top = node(root, False)
     while pending:
         reader, inside = pending.pop()
         if reader.name in blocks:

@@ -171,7 +171,7 @@ def _at_rank(rule: Rule, inputs: Sequence[Terms], weights: Weights) -> Terms:
     states = {key for x in inputs for key in x} - {None}
     order = sorted(states, key=lambda x: levels.magnitude(x[0]), reverse=rule.descending)
     index = {state: n for n, state in enumerate(order)}
-    sides = [_Sides({index[k]: w for k, w in x.items() if k is not None}) for x in inputs]
+    sides = [Sides({index[k]: w for k, w in x.items() if k is not None}) for x in inputs]
     first = sorted(x.places[0] for x in sides)[rule.rank - 1]
     last = sorted(x.places[-1] for x in sides)[rule.rank - 1]
     check_work((last - first + 1) * rule.rank * weights.cost([x.beyond[0] for x in sides]))
@@ -186,7 +186,7 @@ def _at_rank(rule: Rule, inputs: Sequence[Terms], weights: Weights) -> Terms:
     return terms
 
 
-class _Sides:
+class Sides:
     """An input's coefficients summed up to, and beyond, each place in the order of levels."""
 
     def __init__(self, by_place: dict[int, Any]) -> None:

@@ -92,7 +92,7 @@ def cases(seeds, weight):
         yield system, enumerated(components, top, kind == "time")
 
 
-@pytest.mark.parametrize("off", [(), ("levels",)])
+@pytest.mark.parametrize("off", [(), ("levels", "networks")])
 def test_exact_terms(off):
     for system, expected in cases(range(300), lambda name, n, p: p):
         with without(*off):

@@ -1,5 +1,6 @@
 import math
 import pickle
+import random
 import re
 
 import pytest
@@ -57,10 +58,32 @@ def test_a_bridge_has_its_textbook_polynomial():
     assert system.reliability(1) == 2 * p**2 + 2 * p**3 - 5 * p**4 + 2 * p**5
 
 
-def test_repeats_cost_nothing_outside_the_structure_where_they_meet():
+@pytest.mark.parametrize("works", [Rational(1, 3), exp(-1), p])
+def test_networks_agree_with_joint_tables(works):
+    rng = random.Random(5)
+    for _ in range(15):
+        parts = [
+            Component(
+                x,
+                zip(rng.sample(range(6), 2), (works / 2, works / 2), strict=True),
+                uncovered=1 - works,
+            )
+            for x in "ABCDEF"
+        ]
+        parts[0] = Share(parts[0], parts.pop())
+        paths = [KOutOfN(rng.randint(1, 3), *rng.choices(parts, k=3)) for _ in range(4)]
+        system = rng.choice([by_time, by_capacity])(KOutOfN(rng.randint(1, 4), *paths))
+        fast = system.distribution()
+        with without("networks"):
+            assert repr(system.distribution()) == repr(fast)
+
+
+@pytest.mark.parametrize("off", [(), ("networks",)])
+def test_repeats_cost_nothing_outside_the_structure_where_they_meet(off):
     half = Rational(1, 2)
     bridges = [bridge(*(binary(f"{x}{n}", half) for x in "ABCDE")) for n in range(60)]
-    assert by_capacity(Series(*bridges)).reliability(1).exact == half**60
+    with without(*off):
+        assert by_capacity(Series(*bridges)).reliability(1).exact == half**60
 
 
 def test_an_uncovered_failure_takes_down_the_nearest_group_only():
@@ -157,6 +180,7 @@ def test_the_unreliability_of_a_fault_tree_as_a_probability(second):
     system = by_capacity(Component("pump", {0: failed, 1: 1 - failed}))
     expected = symrel.unreliability(tree, 0.7, digits=20)
     assert str(system.unreliability(1, time=0.7, digits=20)) == str(expected)
+    assert system.reliability(1, time=0) == 1
 
 
 def test_a_study_in_which_nothing_changes():
