@@ -22,7 +22,7 @@ from symrel.quadrature.work import TooMuchWorkError, Work
 from symrel.recursion import deep_stack
 
 # Bits asked of each integral beyond those that the result needs, and bits left to rounding.
-_GUARD, _ROUNDING = 12, 72
+_GUARD, _ROUNDING = 12, 60
 # A rough run finds the size of the result, and with it what is negligible.
 _ROUGH, _ROUGH_EARNED = 18, 6
 _MOST_RUNS, _MOST_EXTRA = 40, 1200
@@ -64,6 +64,8 @@ class _Search:
         with working_precision(self.wanted + _GUARD + _ROUNDING):
             self.problem = Problem(nodes, max(self.times) or fmpq(1), self.wanted + _GUARD)
         self.floor, self.extra = 0.0, 0
+        # Whether the floor has had to go below the result.
+        self.magnified = False
         self.left = float(limits.QUADRATURE_WORK)
         self.columns: list[list[arb]] = []
         self.smallest = math.inf
@@ -98,8 +100,10 @@ class _Search:
             bound, radius = size(worst.abs_upper()), size(worst.rad())
             lacking = wanted - earned + 4 if earned > 1 else max(bits, int(-self.floor))
             if self.floor > bound + 4:
-                self.floor = bound - (0 if earned > 1 else lacking)
-            elif earned > 1 and wanted > _ROUGH:
+                self.floor = bound - (0 if earned > 1 else lacking // 2)
+                continue
+            self.magnified = True
+            if earned > 1 and wanted > _ROUGH:
                 self.floor, self.extra = self.floor - lacking, self.extra + lacking
             elif radius < expected:
                 # Some part is magnified later. If the error follows the floor down, that was all.
@@ -114,9 +118,10 @@ class _Search:
         return False
 
     def _set_floor(self) -> None:
-        """Lower the floor to the least result, unless every integral is larger than that."""
+        """Put the floor at the least result, unless every integral is larger than that."""
         least = min((size(ball) for ball in self._balls() if not ball.is_zero()), default=0)
-        self.floor = min(self.floor, max(least, min(0, self.smallest)))
+        floor = min(0, max(least, self.smallest))
+        self.floor = min(floor, self.floor) if self.magnified or floor > least else floor
 
     def _run(self, bits: int, limit: float) -> float:
         with working_precision(bits + _ROUNDING):

@@ -14,7 +14,7 @@ from flint import arb, ctx, fmpq
 
 from symrel.errors import LimitError, PrecisionError
 from symrel.formula.nodes import Cdf, Leaf, Pdf, Sf
-from symrel.lifetimes import Lifetime, Lognormal, Probability
+from symrel.lifetimes import Erlang, Gamma, Lifetime, Lognormal, Probability
 from symrel.numbers.precision import working_precision
 from symrel.quadrature.charts import Line, Spot
 from symrel.quadrature.chebyshev import size
@@ -76,7 +76,9 @@ class Leaves:
         if isinstance(life, PowerHazard):
             return partial(_by_hazard, life, kind)
         name = {Cdf: "cdf", Sf: "sf", Pdf: "pdf"}[kind]
-        if isinstance(leaf.life, Lognormal | Probability):
+        if isinstance(leaf.life, Lognormal | Probability) or (
+            kind is Pdf and isinstance(leaf.life, Gamma | Erlang)
+        ):
             return partial(self._each, getattr(life, name), 2 * _QUICK)
         landmarks = self._landmarks(leaf.life)
         if kind is Pdf and landmarks.jumps:

@@ -18,10 +18,15 @@ from symrel.quadrature.points import Points, Ray
 
 # A tile this narrow holds a kink that was not foreseen, and is left to the function itself.
 _NARROWEST = 2**-12
+# Reads of a piece, for each of its nodes, that cost as much as expanding it.
+_READS = 12
 
 
 class Piece:
-    """p(z)·exp(trend·y) on a tile. The error of p is known at the nodes, and linear between."""
+    """p(z)·exp(trend·y) on a tile. The error of p is known at the nodes, and linear between.
+
+    Once it has been read often, it expands p between each two nodes, where few terms do.
+    """
 
     def __init__(self, tile: Tile, shape: arb_poly, errors: list[arb], trend: float = 0) -> None:
         self.low, self.high = float(tile.low), float(tile.high)
@@ -29,16 +34,36 @@ class Piece:
         self.shape, self.trend = shape, arb(trend) if trend else None
         self.errors = [arb(0, error) for error in errors]
         self.places = chebyshev.rough_nodes(len(errors) - 1)
+        self._reads_left = _READS * len(errors)
+        self._local: dict[int, tuple[arb, arb_poly]] = {}
 
     def __call__(self, y: arb) -> arb | None:
         z = self.place(y)
-        rough, places, errors = float(z), self.places, self.errors
+        rough, places = float(z), self.places
         if not -1.000001 < rough < 1.000001:
             return None
         i = bisect_left(places, rough, 1, len(places) - 1)
-        share = (rough - places[i - 1]) / (places[i] - places[i - 1])
-        value = self.shape(z) + errors[i] * share + errors[i - 1] * (1 - share)
+        if self._reads_left:
+            self._reads_left -= 1
+            share = (rough - places[i - 1]) / (places[i] - places[i - 1])
+            value = self.shape(z) + self.errors[i] * share + self.errors[i - 1] * (1 - share)
+        else:
+            origin, terms = self._local.get(i) or self._expand(i)
+            value = terms(z - origin)
         return value if self.trend is None else value * (self.trend * y).exp()
+
+    def _expand(self, gap: int) -> tuple[arb, arb_poly]:
+        """Expand about the end of a gap that has the lesser error, with the error in the terms."""
+        near, far = sorted((gap - 1, gap), key=lambda i: size(self.errors[i].rad()))
+        origin, width = arb(self.places[near]), arb(self.places[far] - self.places[near])
+        terms, error = self.shape(arb_poly([origin, 1])).coeffs(), self.errors[near]
+        negligible = error.rad() / 16
+        while terms and (term := abs(terms[-1] * width ** (len(terms) - 1))) < negligible:
+            terms.pop()
+            error += arb(0, term)
+        growth = arb(0, (self.errors[far].rad() - self.errors[near].rad()) / abs(width))
+        self._local[gap] = origin, arb_poly(terms) + arb_poly([error, growth])
+        return self._local[gap]
 
 
 class Table:
