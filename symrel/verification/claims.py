@@ -148,6 +148,12 @@ class _RowReader:
             lacking = "claimed value" if self.axis in found else self.axis
             raise ModelError(f"the row has no {lacking}. Fill it in, or remove the row.", place)
         margins = [found.get(role) for role in MARGINS]
+        if "expected_performance" not in found and any(x and x >= 1 for x in margins):
+            raise ModelError(
+                "a margin of 1 or more would let any probability hold. Check the row, and that "
+                "no decimal comma splits a number.",
+                place,
+            )
         for x in quantities:
             yield Claim(
                 place, x, found[x], found.get("time"), found.get("demand"), values, *margins

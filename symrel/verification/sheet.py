@@ -13,6 +13,8 @@ from symrel.formats.text import PathLike, decode, read_bytes
 from symrel.verification.columns import QUANTITIES, known_column
 
 _DELIMITERS = (",", ";", "\t", "|", " ")
+# A comment or a Markdown fence, but not a spreadsheet's #REF! or #N/A.
+_COMMENT = re.compile(r"\s*(?:```|#(?!\w*[,;\t|/!?]))")
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
@@ -97,7 +99,7 @@ def _records(
     lines: list[str], start: int, delimiter: str, path: str
 ) -> Iterator[tuple[int, list[str]]]:
     # A comment may hold a lone quote, so it goes before the CSV reader sees it.
-    body = ["" if re.match(r"\s*#(?!\w*\s*[,;\t|/!?])", x) else x for x in lines[start:]]
+    body = ["" if _COMMENT.match(x) else x for x in lines[start:]]
     if delimiter == " ":
         yield from enumerate((line.split() for line in body), start + 1)
         return
