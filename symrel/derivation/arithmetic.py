@@ -39,8 +39,11 @@ def digits(text: str) -> Box:
     return box.wrapped(after=rf" \times {power}" * bool(power))
 
 
-def decimal(number: sympy.Expr) -> str | None:
-    """Write a rational number as a decimal, if it has one that is no longer than its fraction."""
+def decimal(number: sympy.Expr, zeros: int = 1) -> str | None:
+    """Write a rational number as a decimal, if it has one that is no longer than its fraction.
+
+    With more than so many `zeros` after the point, it gets an exponent.
+    """
     if not number.is_Rational or pow(10, number.q.bit_length(), number.q):
         return None
     if not number:
@@ -51,7 +54,7 @@ def decimal(number: sympy.Expr) -> str | None:
     if len(kept) > 6 + (number.p.bit_length() + number.q.bit_length()) * 0.3:
         return None
     value = Decimal(f"{'-' * (number.p < 0)}{kept}e{len(figures) - len(kept) - places}")
-    return f"{value:f}" if -3 < value.adjusted() < max(6, len(kept) + 2) else f"{value:e}"
+    return f"{value:f}" if -2 - zeros < value.adjusted() < max(6, len(kept) + 2) else f"{value:e}"
 
 
 def natural(text: str) -> list[Any]:
@@ -120,7 +123,7 @@ class Arithmetic:
         for factor in sorted(self._factors(rest), key=self._rank):
             if factor.is_Pow and _is_negative(factor.exp):
                 below.append(sympy.Pow(factor.base, -factor.exp, evaluate=factor.exp == -1))
-            elif self._rank(factor)[0] > 2 or (self._varies(factor) and not self.inline):
+            elif self._follows(factor, alone=len(self._varying(rest)) == 1):
                 after.append(factor)
             else:
                 above.append(factor)
@@ -133,6 +136,16 @@ class Arithmetic:
             lower[:0] = [digits(decimal(sympy.Integer(size.q)) or "")] * (size.q != 1)
         front = [self._fraction(upper, lower, bool(after))] if lower else upper
         return bool(number < 0), boxes.product([*front, *map(self._factor, after)] or [atom("1")])
+
+    def _varying(self, product: sympy.Expr) -> list[sympy.Expr]:
+        return [factor for factor in sympy.Mul.make_args(product) if self._varies(factor)]
+
+    def _follows(self, factor: sympy.Expr, alone: bool) -> bool:
+        """Tell whether a factor goes after the coefficient's fraction, and not into it."""
+        rank = self._rank(factor)[0]
+        if rank == 3 and alone and not factor.has(sympy.Function, sympy.Integral):
+            return False
+        return rank > 3 or (rank > 1 and not self.inline) or (rank == 3 and not alone)
 
     def _factors(self, product: sympy.Expr) -> Iterator[sympy.Expr]:
         """Yield the factors, with one exponential, and λ^k·t^k as (λt)^k."""

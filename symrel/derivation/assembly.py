@@ -14,7 +14,7 @@ from symrel.analysis.values import Values, checked_time
 from symrel.decomposition import decompose
 from symrel.derivation.cases import cases_section
 from symrel.derivation.document import Block, Heading, Text, Words
-from symrel.derivation.model import model_section, with_names
+from symrel.derivation.model import TOP, model_section, with_names
 from symrel.derivation.multistate import MultiStateSections
 from symrel.derivation.notation import Notation
 from symrel.derivation.page import Page
@@ -171,10 +171,12 @@ def _fault_tree(given: System, settings: tuple[float, list[sympy.Expr], int]) ->
         given.bound()  # A missing value is reported before any long work.
     formula = decompose(given)
     system, unnamed = with_names(given)
-    gates = [name for name in system.order() if name in system.gates and system.gates[name].named]
+    gates = [x for x, gate in system.gates.items() if gate.named and x != system.top]
     page = Page(
         Notation(system.events, _top_down(system, gates), _parameters(system), unnamed), *settings
     )
+    if system.top in system.gates and system.gates[system.top].named:
+        page.notation.aliases[system.top] = TOP
     values = list(values_section(page, given, formula)) if page.times else []
     yield from model_section(page, system)
     yield from structure_section(page, system)
@@ -194,7 +196,7 @@ def _top_down(system: System, gates: list[str]) -> list[str]:
     below = inputs_first(
         [system.top], lambda x: system.gates[x].inputs[::-1] if x in system.gates else ()
     )
-    rank = {name: i for i, name in enumerate(below[-2::-1])}
+    rank = {name: i for i, name in enumerate(reversed(below))}
     return sorted(gates, key=lambda name: rank.get(name, len(rank)))
 
 

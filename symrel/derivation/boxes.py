@@ -11,7 +11,7 @@ from typing import NamedTuple
 from symrel.derivation.widths import math_width
 
 # What a break costs: before a term, before a factor, and more for each bracket around it.
-AT_TERM, AT_FACTOR, _IN_BRACKETS, _LINE = 0, 45, 35, 100
+AT_TERM, AT_FACTOR, _IN_BRACKETS, _LINE = 0, 60, 75, 100
 
 
 class Binding(IntEnum):
@@ -71,6 +71,10 @@ def _row(parts: Iterable[tuple[Piece, Box]], binding: Binding) -> Box:
     return Box(tuple(pieces), binding, brackets, tall)
 
 
+def _dearer(box: Box, extra: float) -> Box:
+    return replace(box, pieces=tuple(x._replace(cost=x.cost + extra) for x in box.pieces))
+
+
 def signed_sum(terms: Sequence[tuple[bool, Box]]) -> Box:
     """Add boxes, and subtract those that are marked as negative."""
     if len(terms) == 1 and not terms[0][0]:
@@ -104,6 +108,7 @@ def infix(sign: str, operands: Sequence[Box], binding: Binding) -> Box:
 
 def listed(items: Sequence[Box], gap: str = "") -> Box:
     """Put commas between boxes."""
+    items = [_dearer(item, _IN_BRACKETS / 2) for item in items]
     ended = [*(item.wrapped(after="," + gap) for item in items[:-1]), items[-1]]
     return _row([(Piece("", AT_TERM), item) for item in ended], Binding.SUM)
 
@@ -114,7 +119,7 @@ def fenced(box: Box, signs: tuple[str, str] | None = None) -> Box:
     left, right = signs or (("(", ")"), ("[", "]"))[box.brackets % 2]
     if size:
         left, right = rf"\{size}l{left}", rf"\{size}r{right}"
-    inside = tuple(piece._replace(cost=piece.cost + _IN_BRACKETS) for piece in box.pieces)
+    inside = _dearer(box, _IN_BRACKETS).pieces
     return Box(inside, Binding.ATOM, box.brackets + 1, box.tall).wrapped(left, right)
 
 
@@ -132,7 +137,7 @@ def call(function: str, arguments: Sequence[Box]) -> Box:
 def integral(body: Box, variable: str, lower: str, upper: str) -> Box:
     """Return a definite integral."""
     inner = bound(body, Binding.OPEN)
-    pieces = tuple(piece._replace(cost=piece.cost + _IN_BRACKETS / 2) for piece in inner.pieces)
+    pieces = _dearer(inner, _IN_BRACKETS / 3).pieces
     whole = Box(pieces, Binding.OPEN, inner.brackets, tall=True)
     return whole.wrapped(rf"\int_{{{lower}}}^{{{upper}}} ", rf" \,\mathrm{{d}}{variable}")
 
@@ -149,7 +154,7 @@ def lines(box: Box, first: float, rest: float) -> list[str]:
             used += widths[end - 1]
             if used > room and end > start + 1:
                 break
-            slack = max(0.0, 1 - used / room) ** 2 * (60 if end < len(pieces) else 10)
+            slack = max(0.0, 1 - used / room) ** 2 * (40 if end < len(pieces) else 20)
             cost = best[start][0] + _LINE + piece.cost * bool(start) + slack
             best[end] = min(best[end], (cost, start))
     found, end = [], len(pieces)

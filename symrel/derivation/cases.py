@@ -13,9 +13,11 @@ from symrel.derivation.conditioned import conditioned_form
 from symrel.derivation.connectives import written_size
 from symrel.derivation.document import Block, Equations, Heading, Text
 from symrel.derivation.model import TOP
+from symrel.derivation.page import estimated
 from symrel.derivation.steps import SHARE_DIGITS, Steps
 from symrel.derivation.tables import Cell, Table
 from symrel.errors import LimitError
+from symrel.numbers.value import Value
 from symrel.qualitative.cases import Case, CaseTable
 from symrel.qualitative.chance import Chance
 
@@ -54,6 +56,8 @@ class _Cases:
     def __init__(self, steps: Steps, table: CaseTable) -> None:
         self.steps, self.page, self.table = steps, steps.page, table
         self.letter = self.page.notation.letter("E K Z")
+        self.joint = self.page.notation.letter("P J V")
+        self.values: list[Value] = []
         self.symbols = [f"{self.letter}_{{{n}}}" for n in range(1, len(table) + 1)]
 
     def blocks(self) -> Iterator[Block]:
@@ -67,23 +71,27 @@ class _Cases:
             f"Each case ${letter}_k$ says {', and '.join(facts)} by the time~$t$. The cases exclude "
             "each other, so by the law of total probability"
         )
-        total = rf"\sum_{{k=1}}^{{{len(table)}}} P_k"
-        parts = [atom(total + r",\quad"), atom(rf"P_k = \Pr\{{{letter}_k \cdot {TOP}\}}")]
+        total = rf"\sum_{{k=1}}^{{{len(table)}}} {self.joint}_k"
+        parts = [
+            atom(total + r",\quad"),
+            atom(rf"{self.joint}_k = \Pr\{{{letter}_k \cdot {TOP}\}}"),
+        ]
         yield Equations([(atom("U(t)"), boxes.infix("", parts, boxes.Binding.SUM))])
+        rows = [self._row(symbol, case) for symbol, case in zip(self.symbols, table, strict=True)]
         text = "In a reduced tree, all that the case decides is replaced by 1 or~0. "
         text += "Once a global mode has propagated, the other modes make no difference. " * bool(
             self.steps.leaves.fatal()
         )
         if page.times:
-            text += f"The probabilities are those at $t = {page.quantity(page.times[0]).tex}$."
+            time = page.quantity(page.times[0]).tex
+            text += f"The probabilities are those at $t = {time}${estimated(self.values)}."
         yield Text(text, follows=True)
         heads = ["Case", "Failed triggers", "Isolated", "Propagated", "Reduced tree"]
-        rows = [self._row(symbol, case) for symbol, case in zip(self.symbols, table, strict=True)]
         keys = [(case.triggers, case.isolated) for case in table]
         gaps = [
             i for i in range(1, len(keys)) if keys[i] != keys[i - 1] and len({*keys}) < len(keys)
         ]
-        yield Table([*heads, rf"$\Pr\{{{letter}_k\}}$", "$P_k$"], rows, gaps)
+        yield Table([*heads, rf"$\Pr\{{{letter}_k\}}$", f"${self.joint}_k$"], rows, gaps)
         if page.times and self.steps.system.dependencies and any(x.selective for x in table):
             yield from self._subtotals()
         yield from self._integrals()
@@ -112,7 +120,8 @@ class _Cases:
         page = self.page
         if not page.times:
             return ""
-        return page.value(chance.probability(page.times[0], digits=min(page.digits, SHARE_DIGITS)))
+        self.values.append(chance.probability(page.times[0], digits=min(page.digits, SHARE_DIGITS)))
+        return page.value(self.values[-1])
 
     def _subtotals(self) -> Iterator[Block]:
         if not self.steps.leaves.fatal():
@@ -122,15 +131,15 @@ class _Cases:
         for _, group in groupby(coarse, lambda case: (case.triggers, case.isolated)):
             cases = list(group)
             rows.append([*self._setting(cases[0]), *(self._value(x.failure) for x in cases)])
-        yield Text("Summed over the selective modes, the $P_k$ are as follows.")
+        yield Text(f"Summed over the selective modes, the ${self.joint}_k$ are as follows.")
         yield Table(["Failed triggers", "Isolated", "A global mode propagates", "None does"], rows)
 
     def _integrals(self) -> list[Block]:
         steps, blocks = self.steps, []
         if steps.tractable:
             with suppress(LimitError):
-                nodes = [case.failure.formula(steps.variants.generic).failed for case in self.table]
-                lefts = [f"P_{{{n}}}" for n in range(1, len(nodes) + 1)]
+                nodes = [case.failure.node for case in self.table]
+                lefts = [f"{self.joint}_{{{n}}}" for n in range(1, len(nodes) + 1)]
                 blocks = steps.equations("For any lifetimes,", lefts, nodes)
         blocks = blocks or conditioned_form(steps) or steps.modular()
         if not blocks:

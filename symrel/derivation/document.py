@@ -13,7 +13,7 @@ from symrel.derivation.widths import math_width
 
 # Points kept free for an equation's number, for an indented line, and for errors of estimate.
 _NUMBER, _INDENT, _MARGIN = 28, 10, 0.985
-_LONGEST_WORD = 16
+_LONGEST_WORD, _KEPT_TOGETHER = 16, 5
 
 
 class Words(str):
@@ -113,9 +113,6 @@ class Equations(Block):
             found.append([f"&{first}", *("&" + r"\qquad " * bool(left) + x for x in rest)])
         return found
 
-    def line_count(self, width: float) -> int:
-        return sum(map(len, self.lines(width)))
-
     def latex(self, width: float) -> str:
         rows = self.lines(width)
         star = "" if self.numbered else "*"
@@ -126,9 +123,13 @@ class Equations(Block):
                 else rows[0][0].replace(" &=", " =", 1)
             )
             return f"\\begin{{equation{star}}}\n{formula}\n\\end{{equation{star}}}"
-        inner = " \\notag\\\\\n" if self.numbered else " \\\\\n"
-        body = " \\\\\n".join(inner.join(row) for row in rows)
+        body = " \\\\\n".join(map(self._row, rows))
         return f"\\begin{{align{star}}}\n{body}\n\\end{{align{star}}}"
+
+    def _row(self, lines: list[str]) -> str:
+        """Join the lines of one equation. A short one stays on one page."""
+        end = r" \notag" * self.numbered + r" \\" + "*" * (len(lines) <= _KEPT_TOGETHER)
+        return f"{end}\n".join(lines)
 
     def markdown(self, width: float) -> str:
         body = " \\\\\n".join(line for row in self.lines(width) for line in row)
@@ -144,4 +145,5 @@ def display(items: Sequence[Box], end: str = ".") -> Equations:
 
 def enumeration(items: Sequence[str]) -> str:
     """Join items as in "a, b and c"."""
-    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+    clauses = any("," in item or len(item) > 40 for item in items)
+    return f"{',' * clauses} and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))

@@ -28,7 +28,9 @@ Times = tuple[sympy.Expr, ...]
 
 _LETTERS = {nodes.Cdf: "F", nodes.Sf: "R", nodes.Pdf: "f"}
 # The sizes from which a part is named: if it is used again, and in any case.
-_REPEATED, _LONG = 10, 32
+_REPEATED, _LONG = 8, 30
+# Deeper than this, a part is named whatever its size, which bounds the recursion.
+_DEEPEST = 30
 _BOUND = [sympy.Symbol(f"bound {depth}", positive=True) for depth in range(40)]
 _FORMAL = [sympy.Symbol(f"formal {index}", positive=True) for index in range(40)]
 
@@ -49,6 +51,8 @@ class Integrals:
         self._wanted: dict[Node, None] = {}
         self._sizes: dict[Node, int] = {}
         self._defined: set[Node] = set()
+        self._open: set[Node] = set()
+        self._measuring = False
 
     @cached_property
     def _laws(self) -> dict[str, Node]:
@@ -64,55 +68,64 @@ class Integrals:
     def write(self, roots: Sequence[Node]) -> list[Box]:
         """Write formulas in the time t."""
         self._choose_parts([*roots, *self._laws.values()])
-        return [self._box(self._term(root, (t,), 0, opened=False)) for root in roots]
+        return [self._box(self._term(root, (t,), 0)) for root in roots]
 
     def definitions(self) -> list[Equation]:
         """Define the names that are new, each before those that it uses."""
         found = []
         while node := next((x for x in self._wanted if x not in self._defined), None):
             self._defined.add(node)
-            count = node.free.bit_length()
-            times = (self._horizon, *_FORMAL[1:count])
-            left = self._term(node, times, 0, opened=False)
+            times = self._formal_times(node)
             formal = [x for i, x in enumerate(times) if x != t and node.free >> i & 1]
             suffixes = [f"_{{{i + 1}}}" * (len(formal) > 1) for i in range(len(formal))]
-            names = {
-                x: self.page.formal + suffix for x, suffix in zip(formal, suffixes, strict=True)
-            }
-            right = self._term(node, times, 0, opened=True)
-            found.append((self._box(left, names), self._box(right, names)))
+            names = {x: self.page.formal + end for x, end in zip(formal, suffixes, strict=True)}
+            left = self._reference(node, times)
+            # A gate's F may be written as 1 − R, so its R must be opened too.
+            gate = self.known.get(node, ("", None))[1]
+            self._open = {node, *(x for x, (_, name) in self.known.items() if name == gate)}
+            found.append((self._box(left, names), self._box(self._term(node, times, 0), names)))
+            self._open = set()
         return found
 
+    def _formal_times(self, node: Node) -> Times:
+        return (self._horizon, *_FORMAL[1 : node.free.bit_length()])
+
     def _choose_parts(self, roots: Sequence[Node]) -> None:
-        order = walk(roots)
-        plain: dict[Node, int] = {}
-        for node in order:
-            below = [1 if x in self.known else plain[x] for x in node.operands]
-            plain[node] = min(below) if isinstance(node, nodes.Either) else sum(below) or 1
-        self._sizes |= plain
+        """Name the nodes that are long once tidied, and the shorter ones that are used again."""
+        for node in walk(roots):
+            below = [1 if x in self.known else self._sizes[x] for x in node.operands]
+            self._sizes[node] = min(below) if isinstance(node, nodes.Either) else sum(below) or 1
         order = walk(roots, self._operands)
-        uses = Counter([*roots, *(x for node in order for x in self._operands(node))])
-        sizes: dict[Node, int] = {}
+        uses = Counter(x for node in order for x in self._operands(node))
+        depths: dict[Node, int] = {}
+        self._measuring = True
         for node in order:
-            size = sizes[node] = sum(sizes[x] for x in self._operands(node)) or 1
-            long = size >= _LONG and node not in roots
+            depths[node] = 1 + max((depths[x] for x in self._operands(node)), default=0)
             if node in self.known or node in self._parts:
-                sizes[node] = 1
-            elif isinstance(node, nodes.Apply):
-                continue
-            elif long or (size >= _REPEATED and uses[node] > 1 + (node in roots)):
-                self._parts[node], sizes[node] = "", 1
+                depths[node] = 0
+            elif (
+                uses[node] and self._sizes[node] >= _REPEATED and self._is_long(node, uses, depths)
+            ):
+                self._parts[node], depths[node] = "", 0
+        self._measuring = False
+
+    def _is_long(self, node: Node, uses: Counter[Node], depths: Mapping[Node, int]) -> bool:
+        if isinstance(node, nodes.Apply):
+            return False
+        repeated = uses[node] > 1 and not isinstance(node, nodes.Product)
+        size = terms.size(self._term(node, self._formal_times(node), 0))
+        return size >= (_REPEATED if repeated else _LONG) or depths[node] > _DEEPEST
 
     def _operands(self, node: Node) -> tuple[Node, ...]:
         if isinstance(node, nodes.Either):
             return (min(node.operands, key=lambda x: 1 if x in self.known else self._sizes[x]),)
         return node.operands
 
-    def _term(self, node: Node, times: Times, depth: int, opened: bool = False) -> Term:
-        if not opened and (node in self.known or node in self._parts):
+    def _term(self, node: Node, times: Times, depth: int) -> Term:
+        if node not in self._open and (node in self.known or node in self._parts):
             return self._reference(node, times)
         if isinstance(node, nodes.Const):
-            return Scalar(node.value)
+            return terms.multiply(map(Scalar, sympy.Mul.make_args(node.value)))
         if isinstance(node, Leaf):
             return self._leaf(node, times[0])
         if isinstance(node, nodes.Apply):
@@ -135,6 +148,8 @@ class Integrals:
 
     def _reference(self, node: Node, times: Times) -> Term:
         arguments = tuple(x for i, x in enumerate(times) if node.free >> i & 1)
+        if self._measuring:
+            return Call("", str(id(node)), "", arguments)
         if node in self._parts:
             self._wanted[node] = None
             self._parts[node] = self._parts[node] or self.page.part()
@@ -150,8 +165,9 @@ class Integrals:
             life = leaf.life
             return Scalar({"F": life.cdf, "R": life.sf, "f": life.pdf}[letter](time))
         name, mark = self.owners[leaf.life, leaf.label]
-        self.marks.add(mark)
-        return Call(letter, name, mark, () if isinstance(leaf.life, Probability) else (time,))
+        self.marks.update([] if self._measuring else [mark])
+        times = () if isinstance(leaf.life, Probability) else (time,)
+        return Call(letter, name, mark, times, leaf.life.at_zero == 0)
 
     def _time(self, time: Time, times: Times) -> sympy.Expr:
         total = sympy.S.Zero
@@ -251,12 +267,19 @@ def _argument(time: sympy.Expr, writer: Arithmetic) -> Box:
 
 
 def _rank(term: Term) -> tuple[Any, ...]:
-    """Order factors: scalars, densities, other distributions by their time, sums, integrals."""
+    """Order factors: scalars, what holds a density, distributions by their time, sums, integrals."""
+    if isinstance(term, Scalar):
+        return (0,)
     if isinstance(term, Call):
         times = [(len(x.args), str(x)) for x in term.arguments]
-        return 1, term.letter != "f", not term.letter, times, natural(term.name), term.mark
-    return (
-        (0,)
-        if isinstance(term, Scalar)
-        else (2 + (_height(term) > 0) + isinstance(term, terms.Integral),)
-    )
+        stage = 1 if term.letter == "f" else 3 if term.letter else 5
+        return stage, times, natural(term.name), term.mark
+    if _height(term):
+        return (7 if isinstance(term, terms.Integral) else 6,)
+    return (2 if _has_density(term) else 4,)
+
+
+def _has_density(term: Term) -> bool:
+    if isinstance(term, terms.Sum | terms.Product):
+        return any(map(_has_density, term.parts))
+    return isinstance(term, Call) and term.letter == "f"

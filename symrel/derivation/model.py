@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -63,20 +63,34 @@ def with_names(system: System) -> tuple[System, list[str]]:
     return System.from_parts(system.top, system.events, gates, *parts) if named else system, named
 
 
-def definitions(page: Page, top: Any, *others: Any, merle: bool = False) -> list[tuple[Box, Box]]:
-    """Return the equation of the top event, and then that of each named gate beneath.
+def named_gates(top: Any, *others: Any) -> dict[str, Any]:
+    """Return the expression of each named gate beneath some expressions, from the top down."""
+    nodes = reversed(list(walk([*reversed(others), top], lambda x: _below(x)[::-1])))
+    return {x.name: x.expression for x in nodes if isinstance(x, algebra.Gate)}
+
+
+def definitions(
+    page: Page, top: Any, gates: Mapping[str, Any], *, merle: bool = False
+) -> list[tuple[Box, Box]]:
+    """Return the equation of the top event, and then those of some named gates.
 
     The list ends one row past the most that are printed. It is empty if a gate is far too long.
     """
-    nodes = reversed(list(walk([*reversed(others), top], lambda x: _below(x)[::-1])))
-    gates = {x.name: x for x in nodes if isinstance(x, algebra.Gate)}
-    if isinstance(top, algebra.Gate) and not others:
-        top = gates.pop(top.name).expression
-    rows = [(TOP, top), *((page.notation.node(name), x.expression) for name, x in gates.items())]
+    gates = dict(gates)
+    if isinstance(top, algebra.Gate) and page.notation.node(top.name) == TOP:
+        top = gates.pop(top.name, top.expression)
+    rows = [(TOP, top), *((page.notation.node(name), x) for name, x in gates.items())]
     del rows[limits.DERIVATION_ROWS + 1 :]
     if any(written_size(x) > 50 * limits.DERIVATION_LINES for _, x in rows):
         return []
     return [(atom(left), page.logic(x, merle=merle)) for left, x in rows]
+
+
+def changed(page: Page, system: System, rows: list[tuple[Box, Box]]) -> list[tuple[Box, Box]]:
+    """Keep the top's equation, and those that differ from the model's own."""
+    top = system.expression()
+    own = {(x.tex, y.tex) for x, y in definitions(page, top, named_gates(top))}
+    return rows[:1] + [(x, y) for x, y in rows[1:] if (x.tex, y.tex) not in own]
 
 
 def _below(node: Any) -> tuple[Any, ...]:
@@ -102,7 +116,8 @@ def _gates(page: Page, system: System) -> Iterator[Block]:
     top = system.expression()
     under = {x.name for x in walk([top]) if isinstance(x, algebra.Gate)}
     others = [x for x in dict.fromkeys(linked) if x in system.gates and x not in under]
-    rows = definitions(page, top, *map(system.expression, others[: limits.DERIVATION_ROWS]))
+    gates = named_gates(top, *map(system.expression, others[: limits.DERIVATION_ROWS]))
+    rows = definitions(page, top, gates)
     total = len(rows)
     while rows and not page.fits([right for _, right in rows], 0.75):
         rows.pop()
@@ -120,7 +135,10 @@ def _gates(page: Page, system: System) -> Iterator[Block]:
     aliases = {
         name: symbol
         for name, symbol in page.notation.aliases.items()
-        if name in system.gates and name not in page.notation.unnamed and symbol in printed
+        if name in system.gates
+        and name not in page.notation.unnamed
+        and symbol in printed
+        and symbol != TOP
     }
     yield from page.glossary(aliases, "gate")
 

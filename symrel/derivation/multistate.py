@@ -10,6 +10,7 @@ import sympy
 
 from symrel import limits
 from symrel.derivation import boxes
+from symrel.derivation.arithmetic import decimal, digits
 from symrel.derivation.boxes import Binding, Box, atom
 from symrel.derivation.document import Block, Equations, Heading, Text, enumeration
 from symrel.derivation.page import Page, counted, guarantee
@@ -21,16 +22,23 @@ from symrel.multistate.system import MultiStateSystem
 
 _SUBSCRIPTS = {"Series": r"\mathrm{s}", "Parallel": r"\mathrm{p}", "Share": r"\mathrm{w}"}
 _RULES = {
-    ("time", "Series"): r"$\phi_{\mathrm{s}} = a + b$ in series",
-    ("time", "Parallel"): r"$\phi_{\mathrm{p}} = \min(a, b)$ in parallel",
-    ("time", "Share"): r"$\phi_{\mathrm{w}} = ab/(a + b)$ for work sharing",
+    ("time", "Series"): r"$a + b$ in series ($\otimes_{\mathrm{s}}$)",
+    ("time", "Parallel"): r"$\min(a, b)$ in parallel ($\otimes_{\mathrm{p}}$)",
+    ("time", "Share"): r"$ab/(a + b)$ for work sharing ($\otimes_{\mathrm{w}}$)",
     ("time", "KOutOfN"): r"the $k$-th shortest of $n$ times under $\otimes_{k/n}$",
-    ("capacity", "Series"): r"$\phi_{\mathrm{s}} = \min(a, b)$ in series",
-    ("capacity", "Parallel"): r"$\phi_{\mathrm{p}} = \max(a, b)$ in parallel",
-    ("capacity", "Share"): r"$\phi_{\mathrm{w}} = a + b$ for work sharing",
+    ("capacity", "Series"): r"$\min(a, b)$ in series ($\otimes_{\mathrm{s}}$)",
+    ("capacity", "Parallel"): r"$\max(a, b)$ in parallel ($\otimes_{\mathrm{p}}$)",
+    ("capacity", "Share"): r"$a + b$ for work sharing ($\otimes_{\mathrm{w}}$)",
     ("capacity", "KOutOfN"): r"the $k$-th largest of $n$ capacities under $\otimes_{k/n}$",
 }
-_TERMS_PER_LINE, _MOST_SYMBOLIC, _MOST_STEPS = 5, 12, 20
+_MOST_TERMS, _MOST_SYMBOLIC, _MOST_STEPS = 60, 12, 20
+
+
+def _round_numbers(low: sympy.Expr, high: sympy.Expr) -> list[sympy.Expr]:
+    """Return evenly spaced round numbers that span a range."""
+    unit = sympy.Integer(10) ** sympy.floor(sympy.log((high - low) / _MOST_STEPS, 10).n())
+    step = next(unit * k for k in (1, 2, 5, 10, 20) if (high - low) / (unit * k) < _MOST_STEPS)
+    return [step * n for n in range(sympy.ceiling(low / step), sympy.ceiling(high / step) + 1)]
 
 
 class MultiStateSections:
@@ -55,7 +63,8 @@ class MultiStateSections:
         written = []
         for level, p in terms:
             power = atom(f"z^{{{'*' if level is None else self.page.quantity(level).tex}}}")
-            factor = self.page.quantity(p) if p.is_Rational else self.page.writer(p)
+            text = decimal(p, zeros=6)
+            factor = digits(text).wrapped(after=r"\,") if text else self.page.writer(p)
             written += [(False, boxes.product([factor, power] if p != 1 else [power]))] * (p != 0)
         return boxes.signed_sum(written)
 
@@ -174,10 +183,15 @@ class MultiStateSections:
             terms = part.u_function().terms
         except LimitError:
             return None
-        most = _TERMS_PER_LINE * limits.DERIVATION_LINES
-        if len(terms) > most or sum(sympy.count_ops(p) for p in terms.values()) > 6 * most:
+        pairs = list(terms.items())
+        kept = pairs if len(pairs) <= _MOST_TERMS else [*pairs[:6], *pairs[-2:]]
+        if sum(sympy.count_ops(p) for _, p in kept) > 30 * limits.DERIVATION_LINES:
             return None
-        box = self._polynomial(terms.items())
+        box = self._polynomial(kept)
+        if kept is not pairs:
+            gap = atom(rf"\text{{({len(pairs) - len(kept):,} terms)}}")
+            ends = self._polynomial(kept[:-2]), gap, self._polynomial(kept[-2:])
+            box = boxes.infix("+", ends, Binding.SUM)
         return box if self.page.fits([box], 0.6) else None
 
     def _values(self) -> Iterator[Block]:
@@ -206,10 +220,9 @@ class MultiStateSections:
         points = system.curve(self.demands, digits=page.digits)
         text = "" if time is None else f"The values are those at $t = {page.quantity(time).tex}$. "
         if self.demands is None and len(points) > _MOST_STEPS:
-            text += f"The table shows {_MOST_STEPS} of the {len(points):,} steps of~$R$. "
-            points = [
-                points[i * (len(points) - 1) // (_MOST_STEPS - 1)] for i in range(_MOST_STEPS)
-            ]
+            text += f"The table samples the {len(points):,} steps of~$R$. "
+            finite = [level for level, _ in points if level.is_finite]
+            points = system.curve(_round_numbers(min(finite), max(finite)), digits=page.digits)
         if not points:
             return
         means = at_demands(system, "expected_performance", [x for x, _ in points], page.digits)

@@ -83,7 +83,9 @@ class Page:
             sides = [(atom(self.notation.parameter(x)), self.quantity(y)) for x, y in shown]
             left_out = len(defaults) - len(shown)
             blocks += [
-                Text("The parameters have the values"),
+                Text(
+                    "The parameters have the values" if shown[1:] else "The parameter has the value"
+                ),
                 display(
                     [boxes.infix("=", pair, Binding.SUM) for pair in sides],
                     "," if left_out else ".",
@@ -111,6 +113,11 @@ def guarantee(values: Iterable[Value], count: int) -> str:
     if all(value.guarantee == "proved" for value in values):
         return f"All {count} significant digits are proved, by exact or by ball arithmetic."
     return f"The {count} significant digits are estimated, by a test of convergence."
+
+
+def estimated(values: Iterable[Value]) -> str:
+    """Return a remark for values whose digits are not all proved."""
+    return "" if all(x.guarantee == "proved" for x in values) else " (with estimated digits)"
 
 
 def counted(number: int, noun: str) -> str:

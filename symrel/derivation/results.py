@@ -29,6 +29,8 @@ from symrel.numbers.exact import t
 # An integral over n unlike rates can have 2^n terms, so past this many it is not expanded.
 _RATES_UNDER_INTEGRAL = 14
 _SYMBOLS_PER_LINE = 40
+# Definitions narrower than this, in points, are set side by side.
+_SHORT = 120
 
 
 def closed_section(page: Page, system: System, formula: Formula) -> Iterator[Block]:
@@ -50,9 +52,13 @@ def closed_section(page: Page, system: System, formula: Formula) -> Iterator[Blo
     yield Equations(rows[:1], "," if rows[1:] else ".")
     if rows[1:]:
         yield Text("where", follows=True)
-        short = all(right.width < page.width / 4 for _, right in rows[1:])
-        pairs = [boxes.infix("=", pair, Binding.SUM) for pair in rows[1:]]
-        yield display(pairs) if short else Equations(rows[1:], numbered=False)
+        short = [row for row in rows[1:] if row[0].width + row[1].width < _SHORT]
+        long = [row for row in rows[1:] if row not in short]
+        if short:
+            yield display([boxes.infix("=", x, Binding.SUM) for x in short], "," if long else ".")
+        if long:
+            yield from [Text("and", follows=True)] * bool(short)
+            yield Equations(long, numbered=False)
     if form.conditions:
         yield Text("This holds if", follows=True)
         sides = [[page.writer(x.lhs), page.writer(x.rhs)] for x in form.conditions]

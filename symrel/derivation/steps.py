@@ -14,8 +14,8 @@ from symrel.derivation import boxes
 from symrel.derivation.boxes import Box, atom
 from symrel.derivation.document import Block, Equations, Heading, Text, display, enumeration
 from symrel.derivation.integrals import Integrals
-from symrel.derivation.model import definitions
-from symrel.derivation.page import Page, counted
+from symrel.derivation.model import changed, definitions
+from symrel.derivation.page import Page, counted, estimated
 from symrel.errors import LimitError
 from symrel.formula.calculus import derivative
 from symrel.formula.nodes import Diagram, Formula, Leaf, Node, walk
@@ -171,7 +171,7 @@ class Steps:
             return
         yield Heading("Disjoint products")
         tree, kind = ConditionalFaultTree(system), "BDD"
-        rows = definitions(page, tree.expression)
+        rows = changed(page, system, definitions(page, tree.expression, tree.gates))
         if any(r"\operatorname{rep}" in right.tex for _, right in rows):
             kind = "conditional BDD"
             yield from self._conditional_tree(tree, rows)
@@ -196,7 +196,7 @@ class Steps:
         lefts = [rf"\Pr\{{{symbol}\}}" for symbol in symbols]
         if self.tractable:
             with suppress(LimitError):
-                nodes = [product.formula(self.variants.generic).failed for product in listed]
+                nodes = [product.node for product in listed]
                 yield from self.equations("For any lifetimes,", lefts, nodes)
                 if page.times:
                     yield from self._shares(symbols, listed)
@@ -224,7 +224,10 @@ class Steps:
         values = [
             product.probability(time, digits=min(page.digits, SHARE_DIGITS)) for product in products
         ]
-        yield Text(f"At $t = {page.quantity(time).tex}$ the products contribute", follows=True)
+        yield Text(
+            f"At $t = {page.quantity(time).tex}$ the products contribute{estimated(values)}",
+            follows=True,
+        )
         pairs = [
             (atom(rf"\Pr\{{{x}\}}"), page.value(y)) for x, y in zip(symbols, values, strict=True)
         ]

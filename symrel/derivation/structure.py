@@ -11,7 +11,7 @@ from symrel import limits
 from symrel.derivation import boxes
 from symrel.derivation.boxes import Binding, atom
 from symrel.derivation.document import Block, Equations, Heading, Text, display, enumeration
-from symrel.derivation.model import definitions
+from symrel.derivation.model import changed, definitions, named_gates
 from symrel.derivation.page import Page, counted
 from symrel.errors import LimitError
 from symrel.model.system import System
@@ -51,7 +51,7 @@ def _function(page: Page, system: System) -> Iterator[Block]:
         with suppress(LimitError):
             top = Structure(leaves, named=True).top()
             page.notation.origins = leaves.origins
-            rows = definitions(page, top, merle=True)
+            rows = changed(page, system, definitions(page, top, named_gates(top), merle=True))
     if not rows or not page.fits([right for _, right in rows], 0.25):
         yield Text("The structure function is too long to print.")
         return
@@ -60,7 +60,9 @@ def _function(page: Page, system: System) -> Iterator[Block]:
     if r"\trianglelefteq" in printed:
         legend.insert(0, r"$\trianglelefteq$ also admits a tie")
     if r"\triangleleft" in printed:
-        legend.insert(0, r"$A \triangleleft B$ says that $A$ fails before $B$, which need not fail")
+        legend.insert(
+            0, r"$A \triangleleft B$ says that $A$ fails before $B$ (which need not fail)"
+        )
     yield Text("The structure function is")
     yield Equations(rows, "," if legend else ".", numbered=len(rows) < 8)
     if legend:

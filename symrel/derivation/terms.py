@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import permutations
 
 import sympy
 
@@ -23,12 +24,16 @@ class Scalar:
 
 @dataclass(frozen=True)
 class Call:
-    """A function at some times. `letter` is F, R or f for a distribution, and empty for a part."""
+    """A function at some times. `letter` is F, R or f for a distribution, and empty for a part.
+
+    A distribution is `continuous` if it is known to start from 0.
+    """
 
     letter: str
     name: str
     mark: str
     arguments: tuple[sympy.Expr, ...]
+    continuous: bool = False
 
     @property
     def symbols(self) -> set[sympy.Symbol]:
@@ -102,7 +107,7 @@ def multiply(parts: Iterable[Term]) -> Term:
 def add(parts: Iterable[Term]) -> Term:
     """Return a sum, with F + R as 1, 1 − F as R, and common factors taken out."""
     terms = [x for y in parts for x in (y.parts if isinstance(y, Sum) else [y]) if x != ZERO]
-    terms = _complemented(terms)
+    terms = _joined_ranges(_complemented(terms))
     shared = Counter(x for term in terms for x in dict.fromkeys(factors(term)) if not _is_number(x))
     if not shared or (common := shared.most_common(1)[0])[1] < 2:
         return Sum(tuple(terms)) if terms[1:] else terms[0] if terms else ZERO
@@ -140,8 +145,28 @@ def _complemented(terms: list[Term]) -> list[Term]:
     return [Scalar(constant), *rest] if constant != 0 else rest
 
 
+def _joined_ranges(terms: list[Term]) -> list[Term]:
+    """Make one integral of two that have one integrand and adjacent ranges."""
+    for first, second in permutations([x for x in terms if isinstance(x, Integral)], 2):
+        if (first.body, first.variable, first.upper) == (
+            second.body,
+            second.variable,
+            second.lower,
+        ):
+            rest = list(terms)
+            rest[rest.index(first)] = integrate(
+                first.body, first.variable, first.lower, second.upper
+            )
+            rest.remove(second)
+            return _joined_ranges(rest)
+    return terms
+
+
 def integrate(body: Term, variable: sympy.Symbol, lower: sympy.Expr, upper: sympy.Expr) -> Term:
-    """Return an integral, with its constant factors in front."""
+    """Return an integral, with its constant factors in front. That of a lone density is F."""
     constant = [x for x in factors(body) if variable not in x.symbols]
     inner = multiply(x for x in factors(body) if variable in x.symbols)
+    lone = isinstance(inner, Call) and (inner.letter, inner.arguments) == ("f", (variable,))
+    if isinstance(inner, Call) and lone and inner.continuous and lower == 0:
+        return multiply([*constant, replace(inner, letter="F", arguments=(upper,))])
     return multiply([*constant, Integral(inner, variable, lower, upper)])

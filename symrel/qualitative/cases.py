@@ -46,8 +46,11 @@ class Case(Chance):
     """
 
     def __init__(self, table: CaseTable, row: _Row) -> None:
-        super().__init__(table._variants, partial(table._formula, row, False))
-        self.failure = Chance(table._variants, partial(table._formula, row, True))
+        variants = table._variants
+        # A difference reads better than the sum of the ways to propagate, but it cancels digits.
+        written = partial(table._by_difference, row) if row.propagated else None
+        super().__init__(variants, partial(table._formula, row, False), written)
+        self.failure = Chance(variants, partial(table._formula, row, True), written)
         self._table, self._row = table, row
         _, self.isolated, self.propagated, self.selective = row
 
@@ -117,15 +120,25 @@ class CaseTable(Sequence[Case]):
             terms.append(self._formula(case._row, True, system).failed)
         return Formula(total := build.add(*terms), build.subtract(build.ONE, total))
 
+    def _setting(self, row: _Row, seen: Observer) -> list[tuple[int, bool]]:
+        literals = [(seen.failed(name), name in row.triggers) for name in self._triggers]
+        return literals + [(seen.isolated(name), name in row.isolated) for name in self._targets]
+
     def _formula(self, row: _Row, failing: bool, system: System) -> Formula:
         seen = self._observers(system)
-        literals = [(seen.failed(name), name in row.triggers) for name in self._triggers]
-        literals += [(seen.isolated(name), name in row.isolated) for name in self._targets]
-        literals.append((seen.propagated(), row.propagated))
+        literals = [*self._setting(row, seen), (seen.propagated(), row.propagated)]
         if not row.propagated:
             literals += [(seen.spread(*at), x in row.selective) for x, at in self._modes.items()]
             literals += [(seen.failed(system.top), True)] * failing
         return seen.formula(seen.all_of(literals))
+
+    def _by_difference(self, row: _Row, system: System) -> Formula:
+        """Return a case in which a global mode propagates, as Eq. 9 of Wang et al. (2018) does."""
+        seen = self._observers(system)
+        whole = seen.formula(seen.all_of(self._setting(row, seen)))
+        quiet = seen.formula(seen.all_of([*self._setting(row, seen), (seen.propagated(), False)]))
+        failed = build.subtract(whole.failed, quiet.failed)
+        return Formula(failed, build.add(whole.working, quiet.failed))
 
     def _reduced(self, row: _Row) -> Any:
         if row.propagated:

@@ -13,13 +13,14 @@ import sympy
 from symrel.analysis.values import Values, check_times, checked_time, values_at
 from symrel.closed import ClosedForm, solve
 from symrel.closed.integrals import distribution_free
-from symrel.formula.nodes import Formula
+from symrel.formula.nodes import Formula, Node
 from symrel.lifetimes import Fixed, Lifetime, Weibull
 from symrel.model.system import System
 from symrel.numbers.precision import DEFAULT_DIGITS, checked_digits
 from symrel.numbers.value import Value
 
 Result = TypeVar("Result")
+Solver = Callable[[System], Formula]
 
 
 def generic(system: System) -> System:
@@ -83,11 +84,16 @@ class Variants:
 class Chance:
     """Something that may have happened in a system by the time t.
 
-    `formula` gives its Formula in a variant of that system.
+    `formula` gives its Formula in a variant of that system, and `written` an equal one for print.
     """
 
-    def __init__(self, variants: Variants, formula: Callable[[System], Formula]) -> None:
-        self._variants, self.formula = variants, formula
+    def __init__(self, variants: Variants, formula: Solver, written: Solver | None = None) -> None:
+        self._variants, self._formula, self._written = variants, formula, written or formula
+
+    @cached_property
+    def node(self) -> Node:
+        """Its probability for any lifetimes, as a node of a Formula."""
+        return self._written(self._variants.generic).failed
 
     def probability(
         self, time: Any, *, digits: int = DEFAULT_DIGITS, values: Values = None
@@ -95,12 +101,11 @@ class Chance:
         """Return its probability at a time. The options are those of `unreliability`."""
         system, times = self._variants.bound(values), [checked_time(time)]
         check_times(system, times)
-        return values_at(system, self.formula(system), times, checked_digits(digits), False)[0]
+        return values_at(system, self._formula(system), times, checked_digits(digits), False)[0]
 
     def integral(self) -> ClosedForm:
         """Return its probability for any lifetimes, in the events' CDFs F and densities f."""
-        node = self.formula(self._variants.generic).failed
-        return distribution_free(node, taken=self._taken())
+        return distribution_free(self.node, taken=self._taken())
 
     def closed_form(self, *, values: Values = None) -> ClosedForm:
         """Return its probability as a formula in t and the parameters that have no value here."""
@@ -108,7 +113,7 @@ class Chance:
 
     def _closed_form(self, system: System, values: Values) -> ClosedForm:
         system = system.substitute(values)
-        form = solve(self.formula(system), taken=self._taken())
+        form = solve(self._formula(system), taken=self._taken())
         return replace(form, _derive=lambda more: self._closed_form(system, more))
 
     def _taken(self) -> set[str]:

@@ -81,7 +81,9 @@ class Conditional:
 
     def _at_most_one(self, names: list[str]) -> None:
         if len(names) > 1:
-            self._rules.append(self._not(self._add(GateSpec(Kind.VOTE, tuple(names), 2))))
+            self._rules.append(
+                self._not(self._add(GateSpec(Kind.VOTE, tuple(names), 2, named=False)))
+            )
 
     def _declare(self, gate: str) -> None:
         """Make a variable for each replacement that can happen at a gate."""
@@ -195,18 +197,16 @@ class Conditional:
             And, [self.variable(x) if true else ~self.variable(x) for x, true in literals]
         )
 
-    def expression(self) -> Any:
-        """Return the top, with the named gates kept."""
+    def expressions(self) -> dict[str, Any]:
+        """Return the top and each event and gate beneath it, with the named gates kept."""
         gates = dict(self.gates)
         for name in gates.keys() & self._brief.keys():
             gates[name] = replace(gates[name], inputs=(self._brief[name],))
-        nodes: dict[str, Any] = {}
-        for name in beneath([self.system.top], gates):
+        order, nodes = beneath([self.system.top], self.system.gates), {}
+        for name in beneath(order, gates):
             if name not in gates:
                 nodes[name] = self.variable(name)
                 continue
             node = folded(gates[name], [nodes[x] for x in gates[name].inputs])
-            nodes[name] = (
-                Gate(name, node) if gates[name].named and name in self.system.gates else node
-            )
-        return nodes[self.system.top]
+            nodes[name] = Gate(name, node) if gates[name].named else node
+        return {name: nodes[name] for name in reversed(order)}

@@ -10,7 +10,7 @@ from typing import Any
 import sympy
 
 from symrel import limits
-from symrel.algebra import Or
+from symrel.algebra import Gate, Or
 from symrel.errors import LimitError
 from symrel.formula import build
 from symrel.formula.nodes import Formula
@@ -35,9 +35,18 @@ class ConditionalFaultTree:
         self._tree = Conditional(system)
 
     @cached_property
+    def _nodes(self) -> dict[str, Any]:
+        return self._tree.expressions()
+
+    @property
     def expression(self) -> Any:
         """The top. Named gates stay as names, and hold their own conditional expression."""
-        return self._tree.expression()
+        return self._nodes[self._tree.system.top]
+
+    @property
+    def gates(self) -> dict[str, Any]:
+        """The conditional expression of each named gate, also of those that only a rep names."""
+        return {name: x.expression for name, x in self._nodes.items() if isinstance(x, Gate)}
 
     @cached_property
     def diagram(self) -> DecisionDiagram:
