@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import reduce
+from itertools import chain
 from operator import and_, or_, xor
+from typing import NamedTuple
 
 from oxidd.bdd import BDDFunction, BDDManager
 from oxidd.util import DDMemoryError
@@ -15,50 +17,119 @@ from symrel.decomposition.network import Op, Part
 from symrel.errors import LimitError
 from symrel.formula.nodes import Table
 
-_FIRST_CAPACITY = 1 << 12
+_SMALL = 1 << 16
+_TRIAL = 1 << 20
+# A row costs ten times as much to read and evaluate as to build, so another order can pay.
+_WORTH_ANOTHER_ORDER = 25_000
 
 
-def build_table(parts: Sequence[Part], gates: list[int], top: int, order: list[int]) -> Table:
-    """Return the BDD of the top, over gates (inputs first) and variables in the given order."""
-    capacity = max(_FIRST_CAPACITY, 64 * len(gates))
-    while True:
+class Module(NamedTuple):
+    """Static gates, inputs first, of which `top` is the last. All else beneath is a variable."""
+
+    parts: Sequence[Part]
+    gates: list[int]
+    top: int
+
+
+class _Full(Exception):
+    """A manager ran out of nodes after this many gates."""
+
+    def __init__(self, done: int) -> None:
+        self.done = done
+
+
+class Workshop:
+    """Builds BDDs. The small ones share one manager, which is slow to set up."""
+
+    def __init__(self) -> None:
+        self._small: BDDManager | None = None
+
+    def build(self, module: Module, orders: Iterable[list[int]]) -> tuple[Table, list[int]]:
+        """Return the BDD of a module under the best of some orders, and that order."""
+        others = iter(orders)
+        order = next(others)
+        if self._small is None:
+            self._small = _manager(_SMALL)
+        elif self._small.approx_num_inner_nodes() > _SMALL // 4:
+            self._small.gc()
         try:
-            return _table(_function(parts, gates, top, order, capacity), len(order))
-        except DDMemoryError:
-            if capacity >= limits.BDD_NODES:
-                raise LimitError(
-                    f"the BDD needs more than {limits.BDD_NODES:,} nodes. Use `simulate`, solve "
-                    "subtrees on their own, or raise symrel.limits.BDD_NODES."
-                ) from None
-            capacity = min(32 * capacity, limits.BDD_NODES)
-            progress.report(f"BDD of {len(order):,} variables: room for {capacity:,} nodes")
+            function = _function(module, order, self._small)
+        except _Full:
+            self._small = None
+            function, order = _best(module, chain([order], others))
+        return _table(function, len(order)), order
+
+
+def _manager(capacity: int) -> BDDManager:
+    capacity = min(capacity, limits.BDD_NODES)
+    return BDDManager(capacity, min(capacity // 4, 1 << 22), 1)
+
+
+def _best(module: Module, orders: Iterable[list[int]]) -> tuple[BDDFunction, list[int]]:
+    """Try the orders in a modest room. If none fits, go on with the one that came furthest."""
+    built, stalled = [], []
+    for order in orders:
+        try:
+            function = _function(module, order, _manager(_TRIAL))
+        except _Full as full:
+            stalled.append((full.done, order))
+            continue
+        built.append((function.node_count(), function, order))
+        if built[-1][0] < _WORTH_ANOTHER_ORDER:
+            break
+    if built:
+        return min(built, key=lambda each: each[0])[1:]
+    _, order = max(stalled, key=lambda each: each[0])
+    try:
+        return _function(module, order, _manager(limits.BDD_NODES), report=True), order
+    except _Full:
+        raise _too_large() from None
+
+
+def _too_large() -> LimitError:
+    return LimitError(
+        f"the BDD needs more than {limits.BDD_NODES:,} nodes. Use `simulate`, solve subtrees on "
+        "their own, or raise symrel.limits.BDD_NODES."
+    )
 
 
 def _function(
-    parts: Sequence[Part], gates: list[int], top: int, order: list[int], capacity: int
+    module: Module, order: list[int], manager: BDDManager, report: bool = False
 ) -> BDDFunction:
-    manager = BDDManager(capacity, min(capacity, 1 << 22), 1)
-    manager.add_vars(len(order))
-    functions = {index: manager.var(level) for level, index in enumerate(order)}
+    parts, gates, top = module
+    manager.add_vars(max(0, len(order) - manager.num_vars()))
     uses = Counter(below for gate in gates for below in parts[gate].inputs)
-    for gate in gates:
-        op, k, inputs, _ = parts[gate]
-        # Starting from the lowest variables, each operation adds to the top of the diagram.
-        operands = sorted([functions[i] for i in inputs], key=lambda f: -(f.node_level() or 0))
-        if op is Op.NOT:
-            functions[gate] = ~operands[0]
-        elif op is Op.XOR or k in (1, len(inputs)):
-            functions[gate] = reduce(xor if op is Op.XOR else or_ if k == 1 else and_, operands)
-        else:
-            functions[gate] = _at_least(manager, k, operands)
-        for below in inputs:
-            uses[below] -= 1
-            if not uses[below]:
-                del functions[below]
+    size: dict[int, int] = {}
+    done = 0
+    try:
+        functions = {index: manager.var(level) for level, index in enumerate(order)}
+        for done, gate in enumerate(gates):
+            if report and done % 20 == 0:
+                progress.report(f"BDD: gate {done:,} of {len(gates):,}")
+            inputs = parts[gate].inputs
+            size[gate] = sum([size.get(below, 1) for below in inputs])
+            operands = [(functions[below], 2 * size.get(below, 1) > size[gate]) for below in inputs]
+            functions[gate] = _gate(manager, parts[gate], operands)
+            for below in inputs:
+                uses[below] -= 1
+                if not uses[below]:
+                    del functions[below]
+    except DDMemoryError:
+        raise _Full(done) from None
     return functions[top]
 
 
-def _at_least(manager: BDDManager, k: int, operands: list[BDDFunction]) -> BDDFunction:
+def _gate(manager: BDDManager, part: Part, inputs: list[tuple[BDDFunction, bool]]) -> BDDFunction:
+    """Combine the inputs from the lowest variables up, so that each step adds on top.
+
+    An input that is marked as outweighing all the others is touched once, at the end.
+    """
+    inputs.sort(key=lambda each: (each[1], -(each[0].node_level() or 0)))
+    operands, k = [function for function, _ in inputs], part.data
+    if part.op is Op.NOT:
+        return ~operands[0]
+    if part.op is Op.XOR or k in (1, len(operands)):
+        return reduce(xor if part.op is Op.XOR else or_ if k == 1 else and_, operands)
     reached = [manager.true()] + [manager.false()] * k
     for seen, operand in enumerate(operands, 1):
         for n in range(min(k, seen), max(0, k - 1 - len(operands) + seen), -1):
@@ -67,21 +138,20 @@ def _at_least(manager: BDDManager, k: int, operands: list[BDDFunction]) -> BDDFu
 
 
 def _table(root: BDDFunction, levels: int) -> Table:
-    """List the nodes from the lowest level up. The terminals stand at the level past the last."""
+    """List the nodes, lower ones first. The terminals stand at the level past the last."""
     manager = root.manager
     variable, high, low = [levels, levels], [0, 1], [0, 1]
     rows = {manager.false(): 0, manager.true(): 1}
     if root in rows:
         # The root is the last row, so a constant needs one that decides nothing.
         return Table([*variable, 0], [*high, rows[root]], [*low, rows[root]])
+    known = rows.get
 
     def row(function: BDDFunction) -> int:
         then, otherwise = function.cofactors()  # type: ignore[misc]
-        above, beneath = rows.get(then), rows.get(otherwise)
-        if above is None:
+        if (above := known(then)) is None:
             above = row(then)
-            beneath = rows.get(otherwise)
-        if beneath is None:
+        if (beneath := known(otherwise)) is None:
             beneath = row(otherwise)
         high.append(above)
         low.append(beneath)
@@ -90,4 +160,6 @@ def _table(root: BDDFunction, levels: int) -> Table:
         return index
 
     row(root)
+    # The closure refers to itself, and would keep every node alive until a collection.
+    rows.clear()
     return Table(variable, high, low)

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-
 from symrel import shortcuts
 from symrel.decomposition import conditioning
+from symrel.decomposition.bdd import Workshop
 from symrel.decomposition.circuit import Circuit, Independent
 from symrel.decomposition.clusters import cluster_of, outputs
 from symrel.decomposition.delays import without_fixed_delays
@@ -50,6 +50,7 @@ def solve_network(network: Network) -> Formula:
 class _Solver:
     def __init__(self) -> None:
         self.states = StateGraph(self.solve)
+        self.workshop = Workshop()
 
     def solve(self, network: Network) -> Formula:
         if network.top <= FAILED:
@@ -93,7 +94,7 @@ class _Solver:
                 wires[index] = circuit.variable(Independent(single(part, now), mass([part.data])))
             else:
                 wires[index] = circuit.static(part, [wires[below] for below in part.inputs])
-        return solve_circuit(circuit, wires[network.top]).law
+        return solve_circuit(circuit, wires[network.top], self.workshop)
 
     def _dynamic(self, network: Network) -> Formula:
         if not network.aged and shortcuts.enabled("gates"):
@@ -102,7 +103,7 @@ class _Solver:
                 return law
         if shortcuts.enabled("bdd") and (plan := self._plan(network)):
             circuit = Circuit()
-            return solve_circuit(circuit, plan.wire(circuit)[0]).law
+            return solve_circuit(circuit, plan.wire(circuit)[0], self.workshop)
         return self._state_graph(network)
 
     def _plan(self, network: Network) -> conditioning.Plan | None:

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections import Counter
+from typing import TypeGuard
 
 from symrel import shortcuts
-from symrel.decomposition.bdd import build_table
+from symrel.decomposition.bdd import Module, Workshop
 from symrel.decomposition.circuit import Block, Circuit, Independent, Levels, Walk
 from symrel.decomposition.modules import find_modules
 from symrel.decomposition.network import FAILED, Op, Part
-from symrel.decomposition.ordering import arrange
+from symrel.decomposition.ordering import arrange, orders
 from symrel.decomposition.rewriting import rewrite
 from symrel.decomposition.voting import at_least, negation
 from symrel.formula import build, calculus
@@ -19,21 +20,25 @@ from symrel.formula.nodes import Formula
 _WRITTEN_OUT = 2_000
 
 
-def solve_circuit(circuit: Circuit, top: int) -> Independent:
-    """Return the formula of a circuit's top, with the mass of the variables that it holds."""
-    if top <= FAILED:
-        return Independent(build.ALWAYS if top == FAILED else build.NEVER)
-    if shortcuts.enabled("rewriting"):
-        top = rewrite(circuit, top)
+def solve_circuit(circuit: Circuit, top: int, workshop: Workshop) -> Formula:
+    """Return the formula of a circuit's top."""
     parts = circuit.parts
     blocks: dict[int, Block] = {
         i: part.data for i, part in enumerate(parts) if part.op is Op.SOURCE
     }
+    if top > FAILED and shortcuts.enabled("rewriting") and all(map(_is_plain, blocks.values())):
+        top = rewrite(circuit, top)
+    if top <= FAILED:
+        return build.ALWAYS if top == FAILED else build.NEVER
     for module in _modules(parts, top, blocks):
-        solved = _solve_module(circuit, module, blocks)
+        solved = _solve_module(circuit, module, blocks, workshop)
         solved.variables = [module]
         blocks[module] = solved
-    return solved
+    return solved.law
+
+
+def _is_plain(block: Block) -> TypeGuard[Independent]:
+    return isinstance(block, Independent) and block.mass is build.ONE
 
 
 def _modules(parts: list[Part], top: int, blocks: dict[int, Block]) -> list[int]:
@@ -50,7 +55,9 @@ def _modules(parts: list[Part], top: int, blocks: dict[int, Block]) -> list[int]
     return [*sorted(find_modules(below, [top]) - blocks.keys() - {top}), top]
 
 
-def _solve_module(circuit: Circuit, top: int, known: dict[int, Block]) -> Independent:
+def _solve_module(
+    circuit: Circuit, top: int, known: dict[int, Block], workshop: Workshop
+) -> Independent:
     parts = circuit.parts
     uses, stack = Counter([top]), [top]
     while stack:
@@ -59,11 +66,7 @@ def _solve_module(circuit: Circuit, top: int, known: dict[int, Block]) -> Indepe
             uses.update(parts[index].inputs)
     gates = sorted(index for index in uses if index not in known)
     blocks = {index: known[index] for index in uses if index in known}
-    laws = {
-        index: block.law
-        for index, block in blocks.items()
-        if isinstance(block, Independent) and block.mass is build.ONE
-    }
+    laws = {index: block.law for index, block in blocks.items() if _is_plain(block)}
     plain = len(laws) == len(blocks)
     if plain and len(gates) < 2 and max(uses.values()) == 1 and parts[top].op is not Op.XOR:
         op, k, inputs, _ = parts[top]
@@ -71,14 +74,16 @@ def _solve_module(circuit: Circuit, top: int, known: dict[int, Block]) -> Indepe
             return Independent(laws[top])
         each = [laws[below] for below in inputs]
         return Independent(negation(each[0]) if op is Op.NOT else at_least(k, each))
-    outermost, order = arrange(parts, gates, top, blocks, circuit.mates)
-    table = build_table(parts, gates, top, order)
+    module = Module(parts, gates, top)
     if plain:
+        table, order = workshop.build(module, orders(module))
         weights = [side for index in order for side in (laws[index].failed, laws[index].working)]
         sides = [build.diagram(weights, table, terminal) for terminal in (1, 0)]
         if len(table.variable) <= _WRITTEN_OUT:
             sides = [calculus.expand(side) for side in sides]  # type: ignore[arg-type]
         return Independent(Formula(*sides))
+    outermost, order = arrange(module, blocks, circuit.mates)
+    table, _ = workshop.build(module, [order])
     exits = Walk(Levels(table)).through(outermost, len(table.variable) - 1)
     law = Formula(exits.get(1, build.ZERO), exits.get(0, build.ZERO))
     return Independent(law, build.multiply(*[block.mass for block in outermost]))
