@@ -1,0 +1,152 @@
+"""The commands that give U and R: eval, simulate and sharing."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import click
+
+import symrel
+from symrel.cli import options, output
+from symrel.cli.output import Output, Row
+from symrel.errors import ModelError
+
+
+@options.command("eval")
+@options.times()
+@options.demands
+@options.digits()
+@options.values
+def evaluate(model: Any, times: list[Any], demands: list[Any], digits: int, values: Any) -> Output:
+    """Unreliability and reliability, to any number of digits.
+
+    A fault tree takes --time, unless all its probabilities are constant. A multi-state system
+    takes --demand; without one, it gives R at each demand where R steps.
+    """
+    options.refuse_demands(model, demands)
+    if options.is_multistate(model):
+        return output.results(multistate_rows(model, times, demands, digits, values))
+    return output.results(fault_tree_rows(model, times, digits, values))
+
+
+def fault_tree_rows(system: Any, times: list[Any], digits: int, values: Any) -> list[Row]:
+    """Return U and R at each time."""
+    from symrel.analysis.both import failed_and_working
+
+    moments = options.mission_times(system, times)
+    pairs = failed_and_working(system, moments, digits=digits, values=values)
+    return [
+        {
+            **({"time": output.given(time)} if times else {}),
+            "unreliability": str(failed),
+            "reliability": output.digits(working),
+            "guarantee": output.guarantee(failed, working),
+            "method": failed.method,
+            **output.fraction(failed),
+        }
+        for time, (failed, working) in zip(moments, pairs, strict=True)
+    ]
+
+
+def multistate_rows(
+    system: Any, times: list[Any], demands: list[Any], digits: int, values: Any
+) -> list[Row]:
+    """Return the measures at each time and demand."""
+    rows: list[Row] = []
+    for time in times or [None]:
+        bound = system.bound(values, time=time)
+        at = {} if time is None else {"time": output.given(time)}
+        if demands:
+            rows += ({**at, **row} for row in _at_demands(bound, demands, digits))
+        else:
+            # A system that never finishes has no step.
+            steps = bound.curve(digits=digits) or bound.curve([0])
+            rows += (
+                {**at, "demand": output.given(demand), **output.measured("reliability", value)}
+                for demand, value in steps
+            )
+    return rows
+
+
+def _at_demands(system: Any, demands: list[Any], digits: int) -> list[Row]:
+    from symrel.multistate.measures import at_demands
+    from symrel.numbers.precision import checked_digits
+
+    names = "reliability", "unreliability", "expected_performance"
+    found = [at_demands(system, name, demands, checked_digits(digits)) for name in names]
+    return [
+        {
+            "demand": output.given(demand),
+            **dict(zip(names, map(output.digits, measures), strict=True)),
+            "guarantee": output.guarantee(*measures),
+            **output.fraction(measures[0], "exact_reliability"),
+            **output.fraction(measures[2], "exact_performance"),
+        }
+        for demand, *measures in zip(demands, *found, strict=True)
+    ]
+
+
+@options.command("simulate")
+@options.times()
+@click.option(
+    "-n", "--histories", type=options.Count(), default=100_000, show_default=True, help="How many."
+)
+@click.option("--seed", type=options.Count(0), help="Repeat an earlier run.")
+@options.number("--confidence", metavar="P", default="0.95", help="Of the interval: 0.95.")
+@options.values
+def simulate(model: Any, times: list[Any], confidence: Any, **settings: Any) -> Output:
+    """Estimate U from random histories, as an independent check."""
+    moments = options.mission_times(options.fault_tree(model), times)
+    found = symrel.simulate(model, moments, confidence=output.given(confidence), **settings)
+    rows = [
+        {
+            **({"time": output.given(x.time)} if times else {}),
+            "unreliability": f"{x.estimate:.12g}",
+            "standard_error": f"{x.standard_error:.4g}",
+            "low": _rounded(x.interval[0], "ROUND_FLOOR"),
+            "high": _rounded(x.interval[1], "ROUND_CEILING"),
+            "failures": str(x.failures),
+        }
+        for x in found
+    ]
+    run = {key: str(getattr(found[0], key)) for key in ("histories", "confidence", "seed")}
+    note = "{histories} histories with --seed {seed}. Low to high covers U with confidence "
+    return output.results(rows, ["", (note + "{confidence}.").format(**run)], **run)
+
+
+def _rounded(end: float, outwards: str) -> str:
+    from decimal import Context
+
+    return f"{Context(prec=6, rounding=outwards).create_decimal(end):g}"
+
+
+@options.command("sharing")
+@options.number("--demand", metavar="D", required=True, help="Demand on the system.")
+@options.number("-t", "--time", metavar="T", help="Time, where probabilities contain t.")
+@options.digits()
+@options.values
+@options.latex
+def sharing(model: Any, demand: Any, latex: bool, **settings: Any) -> Output:
+    """Rank work-sharing groups by making each parallel in turn.
+
+    The first row is the multi-state system as it is. Changes are relative: 0.015 is 1.5 % more.
+    """
+    if not options.is_multistate(model):
+        raise ModelError("a fault tree has no work-sharing groups. Use importance or sensitivity.")
+    study = model.group_study(demand, **settings)
+    if not study.cases:
+        raise ModelError("the system has no Share group to make parallel. Use eval.")
+    if latex:
+        return Output(study.latex().splitlines())
+    names = "reliability", "reliability_change", "expected_performance", "performance_change"
+    baseline, *rows = (
+        {
+            "group": case.group,
+            **{name: output.digits(getattr(case, name)) for name in names},
+            "guarantee": output.guarantee(*(getattr(case, name) for name in names)),
+        }
+        for case in (study.baseline, *study.cases)
+    )
+    first = baseline | {"group": "none", names[1]: "", names[3]: ""}
+    record = {"demand": output.given(demand), "baseline": baseline, "results": rows}
+    return Output(output.table([first, *rows]), record)

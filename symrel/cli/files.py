@@ -1,0 +1,55 @@
+"""The commands for model files: convert and examples."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import click
+
+from symrel import formats
+from symrel.cli import options, output
+from symrel.cli.output import Output
+from symrel.errors import ModelError, suggestion
+
+
+@options.command("convert")
+@options.output("The .toml or .dft file to write.", required=True)
+@click.option("--defaults", is_flag=True, help="Replace parameters by their default values.")
+@options.values
+def convert(model: Any, path: str, defaults: bool, values: Any) -> Output:
+    """Write a model as TOML or Galileo.
+
+    What the format cannot express is refused by name.
+    """
+    model = model.substitute(values)
+    formats.save(model.substitute(model.parameters) if defaults else model, path)
+    return output.written(path)
+
+
+@click.command("examples")
+@click.argument("name", required=False)
+@options.as_json
+def examples(name: str | None, as_json: bool) -> int:
+    """List the bundled models, or print the file of one."""
+    names = formats.examples()
+    if name is None:
+        return options.show(output.results([_summary(x) for x in names]), as_json)
+    if name not in names:
+        cure = f"{suggestion(name, names)} Choose from {', '.join(names)}."
+        raise ModelError(f"no such example.{cure}", name)
+    text = _text(name)
+    return options.show(Output(text.splitlines(), {**_summary(name), "text": text}), as_json)
+
+
+def _text(name: str) -> str:
+    from importlib.resources import files
+
+    return (files("symrel") / "examples" / f"{name}.toml").read_text(encoding="utf-8")
+
+
+def _summary(name: str) -> dict[str, str]:
+    import tomllib
+
+    document = tomllib.loads(_text(name))
+    kind = "multi-state" if "performance" in document else "fault tree"
+    return {"name": name, "kind": kind, "title": document.get("title", "")}

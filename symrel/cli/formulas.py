@@ -1,0 +1,118 @@
+"""The commands that give formulas: formula and derive."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import click
+
+import symrel
+from symrel.cli import evaluation, options, output
+from symrel.cli.output import Output, Row
+
+
+@options.command("formula")
+@options.values
+@click.option("--defaults", is_flag=True, help="Give parameters their default values.")
+@options.number("--series", "order", metavar="ORDER", help="The series in t, below t^ORDER.")
+@click.option("--first-term", is_flag=True, help="The rare-event approximation.")
+@options.number("--demand", metavar="D", help="A multi-state system's R at this demand.")
+@options.times("Also give the value at this time. May be repeated.")
+@options.digits()
+@options.latex
+def formula(
+    model: Any,
+    order: Any,
+    first_term: bool,
+    demand: Any,
+    times: list[Any],
+    digits: int,
+    latex: bool,
+    **given: Any,
+) -> Output:
+    """The closed form of U(t), or a multi-state u-function.
+
+    Parameters stay symbols unless --set or --defaults gives them values. Where there is no
+    closed form, the smallest integrals remain.
+    """
+    options.at_most_one(series=order, first_term=first_term)
+    options.refuse_demands(model, demand)
+    if options.is_multistate(model):
+        options.refuse("is for a fault tree", series=order, first_term=first_term, time=times)
+        return _multistate(model, demand, latex, given)
+    rows = evaluation.fault_tree_rows(model, times, digits, given["values"]) if times else []
+    if order is not None or first_term:
+        shown = printed("U(t)", symrel.series(model, order, **given), latex, exact=not first_term)
+    else:
+        shown = _closed_form(symrel.closed_form(model, **given), latex)
+    if not rows:
+        return shown
+    lines = [*shown.lines, "", *(_value(row, latex) for row in rows)]
+    return Output(lines, {**shown.record, "results": rows})
+
+
+def printed(name: str, expression: Any, latex: bool, exact: bool = True) -> Output:
+    """Return an equation for one sympy expression."""
+    from symrel.closed import printing
+
+    if latex:
+        sign = "=" if exact else r"\sim"
+        return Output([f"{name} {sign} {printing.latex(expression)}"])
+    record = {"expression": printing.source(expression), "definitions": [], "conditions": []}
+    return Output([f"{name} {'=' if exact else '~'} {printing.text(expression)}"], record)
+
+
+def _closed_form(form: Any, latex: bool) -> Output:
+    if latex:
+        return Output([*form.latex().splitlines(), *(f"% {note}" for note in form.notes)])
+    return Output(f"U(t) = {form}".split("\n"), form.as_dict())
+
+
+def _value(row: Row, latex: bool) -> str:
+    from symrel.formats.tables import latex_number
+
+    time, value, backing = row["time"], row["unreliability"], row["guarantee"]
+    if latex:
+        return f"U({latex_number(time)}) = {latex_number(value)} % {backing}"
+    return f"U({time}) = {value} ({backing})"
+
+
+def _multistate(system: Any, demand: Any, latex: bool, given: dict[str, Any]) -> Output:
+    import sympy
+
+    from symrel.closed import printing
+    from symrel.multistate import binding, levels
+
+    function = system.u_function(**given)
+    if demand is not None:
+        level, kind = binding.demand(demand), system.performance
+        terms = function.terms.items()
+        met = [p for x, p in terms if levels.meets(levels.from_number(x), level, kind)]
+        return printed(f"R({output.given(demand)})", sympy.Add(*met), latex)
+    listed = [
+        {"performance": output.given(level), "probability": printing.source(probability)}
+        for level, probability in function.terms.items()
+    ]
+    record = {**printed("U(z)", function.as_expr(), False).record, "terms": listed}
+    return Output([f"U(z) = {sympy.latex(function) if latex else function}"], record)
+
+
+@options.command("derive")
+@options.times("Tabulate values at this time. May be repeated.")
+@options.demands
+@options.output("The .tex file. Without one, the LaTeX is printed.")
+@click.option("--fragment", is_flag=True, help="For \\input: no preamble.")
+@click.option("--width", metavar="LENGTH", help="Of a line, in points or like 8.5cm.")
+@options.digits(10)
+@options.values
+def derive(
+    model: Any, demands: list[Any], path: str | None, fragment: bool, **settings: Any
+) -> Output:
+    """The steps from the model to its formula, in LaTeX."""
+    options.refuse_demands(model, demands)
+    options.check_suffix(path, ".tex")
+    found = symrel.derive(model, demands=demands or None, standalone=not fragment, **settings)
+    if path is None:
+        return Output(found.latex.splitlines(), {"latex": found.latex})
+    found.save(path)
+    return output.written(path)

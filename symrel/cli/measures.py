@@ -1,0 +1,191 @@
+"""One command for each measure that follows from U(t)."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+import click
+
+import symrel
+from symrel.cli import options, output
+from symrel.cli.formulas import printed
+from symrel.cli.output import Output, Row
+from symrel.errors import ModelError
+
+
+def _measure(function: Any) -> Any:
+    """Add the options that every measure has."""
+    symbolic = click.option("--symbolic", is_flag=True, help="Give a formula, not a number.")
+    latex = click.option("--latex", is_flag=True, help="Give a formula, in LaTeX.")
+    return options.digits()(options.values(symbolic(latex(function))))
+
+
+def _formulas(found: Sequence[tuple[str, Row, Any]], latex: bool) -> Output:
+    """Return equations, each from its left side, its labels for JSON and its expression."""
+    shown = [(labels, printed(name, expression, latex)) for name, labels, expression in found]
+    lines = [line for _, each in shown for line in each.lines]
+    return Output(lines, {"results": [{**labels, **each.record} for labels, each in shown]})
+
+
+def _moments(times: list[Any], symbolic: bool) -> list[tuple[str, Any]]:
+    """Return each time with its text. A formula needs none."""
+    if not times and not symbolic:
+        raise ModelError("no time is given. Give one, as in --time 1000, or ask for --symbolic.")
+    return [(output.given(time), time) for time in times] or [("t", symrel.t)]
+
+
+def _name(name: str, latex: bool) -> str:
+    from symrel.algebra.names import latex_name
+
+    return latex_name(name) if latex else name
+
+
+@options.command("mttf")
+@_measure
+def mttf(model: Any, symbolic: bool, latex: bool, **settings: Any) -> Output:
+    """Mean time to failure.
+
+    It is inf where the system may never fail.
+    """
+    found = symrel.mttf(options.fault_tree(model), symbolic=symbolic or latex, **settings)
+    if symbolic or latex:
+        return _formulas([(_name("MTTF", latex), {}, found)], latex)
+    return output.results([output.measured("mttf", found)])
+
+
+@options.command("density")
+@options.times()
+@_measure
+def density(model: Any, **settings: Any) -> Output:
+    """Failure density, f = dU/dt."""
+    return _of_time(partial(symrel.density, options.fault_tree(model)), "density", "f", **settings)
+
+
+@options.command("hazard")
+@options.times()
+@_measure
+def hazard(model: Any, **settings: Any) -> Output:
+    """Hazard rate, h = f/R."""
+    rate = partial(symrel.hazard_rate, options.fault_tree(model))
+    return _of_time(rate, "hazard_rate", "h", **settings)
+
+
+def _of_time(
+    measure: Callable[..., Any],
+    key: str,
+    letter: str,
+    times: list[Any],
+    symbolic: bool,
+    latex: bool,
+    **settings: Any,
+) -> Output:
+    symbolic = symbolic or latex
+    found = [(x, measure(at, symbolic=symbolic, **settings)) for x, at in _moments(times, symbolic)]
+    if symbolic:
+        return _formulas([(f"{letter}({time})", {"time": time}, x) for time, x in found], latex)
+    return output.results([{"time": time, **output.measured(key, x)} for time, x in found])
+
+
+@options.command("time-to")
+@options.numbers("--level", "levels", metavar="U", required=True, help="May be repeated.")
+@_measure
+def time_to(model: Any, levels: list[Any], symbolic: bool, latex: bool, **settings: Any) -> Output:
+    """The first time at which U reaches a level.
+
+    It is inf where U never does.
+    """
+    solve = partial(symrel.time_to, options.fault_tree(model), symbolic=symbolic or latex)
+    found = [(output.given(level), solve(level, **settings)) for level in levels]
+    if symbolic or latex:
+        return _formulas([(f"t(U = {level})", {"level": level}, x) for level, x in found], latex)
+    return output.results([{"level": level, **output.measured("time", x)} for level, x in found])
+
+
+@options.command("sensitivity")
+@click.option(
+    "-p", "--parameter", "names", metavar="NAME", multiple=True, help="The default is every one."
+)
+@options.times()
+@_measure
+def sensitivity(
+    model: Any, names: Any, times: list[Any], symbolic: bool, latex: bool, **settings: Any
+) -> Output:
+    """The derivative of U by a parameter."""
+    system, symbolic = options.fault_tree(model), symbolic or latex
+    names = names or dict.fromkeys([*system.parameters, *system.free_parameters])
+    if not names:
+        raise ModelError("the model has no parameter. Give a rate a name, and that name a value.")
+    moments = _moments(times if symbolic else options.mission_times(system, times), symbolic)
+    found = [
+        (name, time, symrel.sensitivity(system, name, moment, symbolic=symbolic, **settings))
+        for name in names
+        for time, moment in moments
+    ]
+    if not symbolic:
+        return output.results(
+            [
+                {"parameter": p, "time": at, **output.measured("sensitivity", x)}
+                for p, at, x in found
+            ]
+        )
+    slope = r"\frac{{\partial U({0})}}{{\partial {1}}}" if latex else "dU({0})/d{1}"
+    equations = [
+        (slope.format(time, _name(name, latex)), {"parameter": name, "time": time}, x)
+        for name, time, x in found
+    ]
+    return _formulas(equations, latex)
+
+
+@options.command("importance")
+@options.times()
+@click.option("--no-fussell-vesely", is_flag=True, help="Leave out the dearest measure.")
+@_measure
+def importance(
+    model: Any,
+    times: list[Any],
+    no_fussell_vesely: bool,
+    symbolic: bool,
+    latex: bool,
+    **settings: Any,
+) -> Output:
+    """Birnbaum and four more importance measures of a static tree.
+
+    The others are criticality, Fussell-Vesely, risk achievement and risk reduction. Events are
+    ranked by criticality. A measure that is 0/0 is undefined.
+    """
+    system, symbolic = options.fault_tree(model), symbolic or latex
+    settings |= {"symbolic": symbolic, "fussell_vesely": not no_fussell_vesely}
+    rows, equations = [], []
+    for time, moment in _moments(
+        times if symbolic else options.mission_times(system, times), symbolic
+    ):
+        found = list(symrel.importance(system, moment, **settings).items())
+        if not symbolic:
+            found.sort(key=lambda pair: pair[1].criticality or 0, reverse=True)
+        for event, each in found:
+            labels = {**({"time": time} if times else {}), "event": event}
+            measures = each._asdict()
+            if no_fussell_vesely:
+                del measures["fussell_vesely"]
+            if symbolic:
+                equations += _importance_formulas(labels, measures, latex)
+            else:
+                backing = {"guarantee": output.guarantee(*measures.values())}
+                rows.append(labels | {k: output.digits(x) for k, x in measures.items()} | backing)
+    return _formulas(equations, latex) if symbolic else output.results(rows)
+
+
+def _importance_formulas(labels: Row, measures: Row, latex: bool) -> list[tuple[str, Row, Any]]:
+    import sympy
+
+    at = f", {labels['time']}" if "time" in labels else ""
+    return [
+        (
+            f"{_name(name, latex)}({_name(labels['event'], latex)}{at})",
+            labels | {"measure": name},
+            sympy.nan if expression is None else expression,
+        )
+        for name, expression in measures.items()
+    ]

@@ -1,0 +1,103 @@
+"""What a command found, as lines of text and as JSON."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+from symrel.cli.terminal import harmless
+
+Row = dict[str, Any]
+
+# A longer fraction is of no use to a reader, and stays whole in JSON.
+_LONGEST_FRACTION = 80
+
+
+class Output(NamedTuple):
+    """The `lines` to print, the `record` to print instead with --json, and the exit `status`."""
+
+    lines: Iterable[str] = ()
+    record: Mapping[str, Any] = {}
+    status: int = 0
+
+
+def results(rows: Sequence[Row], notes: Iterable[str] = (), **more: Any) -> Output:
+    """Return rows as a table, and as the "results" of a JSON object."""
+    return Output([*table(rows), *notes], {"results": rows, **more})
+
+
+def written(path: str) -> Output:
+    """Say that a file is there."""
+    return Output([f"Wrote {path}"], {"output": path})
+
+
+def table(rows: Sequence[Row]) -> Iterator[str]:
+    """Yield a table whose heads are the rows' keys.
+
+    >>> print(*table([{"time": "1", "risk_reduction": None}]), sep="\\n")
+    time  risk reduction
+    ----  --------------
+    1     undefined
+    """
+    keys = list(dict.fromkeys(key for row in rows for key in row))
+    heads = [key.replace("_", " ") for key in keys]
+    return columns([heads, *([_cell(key, row.get(key, "")) for key in keys] for row in rows)])
+
+
+def columns(rows: Sequence[Sequence[str]]) -> Iterator[str]:
+    """Yield aligned lines, with a rule under the first. No cell is wrapped or cut."""
+    heads, *body = [[harmless(cell) for cell in row] for row in rows]
+    widths = [max(map(_width, column)) for column in zip(heads, *body, strict=True)]
+    for row in (heads, ["-" * _width(head) for head in heads], *body):
+        padded = (x + " " * (width - _width(x)) for x, width in zip(row, widths, strict=True))
+        yield "  ".join(padded).rstrip()
+
+
+def _width(text: str) -> int:
+    if text.isascii():
+        return len(text)
+    from rich.cells import cell_len
+
+    return cell_len(text)
+
+
+def _cell(key: str, value: Any) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, list):
+        return ", ".join(value) or "-"
+    if key.startswith("exact") and len(value) > _LONGEST_FRACTION:
+        return "(long: see --json)"
+    return "undefined" if value is None else str(value)
+
+
+def digits(value: Any) -> str | None:
+    """Write a Value with its digits, or keep None for what is undefined."""
+    return None if value is None else str(value)
+
+
+def given(number: Any) -> str:
+    """Write a time, a demand or a level as it would be typed."""
+    if number.is_Integer and 0 <= number < 10**6:
+        return str(number)
+    from symrel.analysis.sweeps import number_text
+
+    return number_text(number)
+
+
+def guarantee(*values: Any) -> str:
+    """Return the weakest guarantee among some Values."""
+    proved = all(value is None or value.guarantee == "proved" for value in values)
+    return "proved" if proved else "estimated"
+
+
+def fraction(value: Any, key: str = "exact") -> Row:
+    """Return the cell for a Value's exact fraction, where it has one."""
+    exact = None if value is None else value.exact
+    return {key: str(exact)} if exact is not None and exact.is_Rational else {}
+
+
+def measured(name: str, value: Any) -> Row:
+    """Return the cells for one Value: its digits, and how they are backed."""
+    backing = {"guarantee": value.guarantee, "method": value.method}
+    return {name: str(value), **backing, **fraction(value)}

@@ -1,0 +1,91 @@
+"""The verify command."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import click
+
+import symrel
+from symrel.cli import options, output
+from symrel.cli.output import Output
+
+
+class _Verify(click.Command):
+    """The last file holds the claims, unless the claim is a formula."""
+
+    def collect_usage_pieces(self, ctx: click.Context) -> list[str]:
+        return [*super().collect_usage_pieces(ctx), "[CLAIMS.csv]"]
+
+    def invoke(self, ctx: click.Context) -> Any:
+        *models, last = ctx.params["files"]
+        if ctx.params["formula"] is None:
+            if not models:
+                raise click.UsageError("Give a model, then a file of claims or --formula.", ctx)
+            ctx.params.update(files=models, claims=last)
+        elif models and not last.lower().endswith(".xml"):
+            raise click.UsageError("Give a file of claims or --formula, not both.", ctx)
+        return super().invoke(ctx)
+
+
+@options.command("verify", _Verify)
+@options.number("--tolerance", metavar="X", help="Relative error allowed, where a row gives none.")
+@options.number("--sigmas", metavar="X", help="Standard errors allowed: 3.")
+@click.option("--decimal", type=click.Choice([".", ","]), help="Decimal mark of the file.")
+@click.option("--ignore", metavar="COLUMN", multiple=True, help="A column that means nothing here.")
+@options.jobs
+@options.output("Also write the verdicts as CSV.")
+@click.option("--formula", metavar="TEXT", help="A claimed formula for U(t), in place of a file.")
+@click.option("--reliability", is_flag=True, help="The formula is for R(t).")
+@options.number("--demand", metavar="D", help="The formula is for a multi-state R at this demand.")
+@options.values
+def verify(
+    model: Any,
+    formula: str | None,
+    reliability: bool,
+    demand: Any,
+    values: Any,
+    tolerance: Any,
+    claims: str = "",
+    **for_files: Any,
+) -> Output:
+    """Judge another engine's numbers, or a claimed formula.
+
+    CLAIMS.csv has the columns time and unreliability or reliability, and may have some for
+    parameters, a tolerance or a standard error. Exits with 0 if every claim holds, and 1 if not.
+    """
+    common = {"values": values, "tolerance": tolerance}
+    if formula is None:
+        options.refuse("is for --formula", reliability=reliability, demand=demand)
+        return _claims(model, claims, **common, **for_files)
+    path, jobs = for_files.pop("path"), for_files.pop("jobs")
+    options.refuse("is for a file of claims", output=path, jobs=jobs > 1, **for_files)
+    options.refuse_demands(model, demand)
+    return _formula(model, formula, reliability=reliability or None, demand=demand, **common)
+
+
+def _claims(model: Any, claims: str, path: str | None, sigmas: Any, **settings: Any) -> Output:
+    report = symrel.verify(model, claims, sigmas=3 if sigmas is None else sigmas, **settings)
+    if path is not None:
+        report.save(path)
+    reasons = [f"{check.place}: {check.reason}" for check in report if check.reason]
+    lines = [*output.columns(report.rows()), "", *reasons, report.summary()]
+    return Output(lines, report.as_dict(), status=0 if report.holds else 1)
+
+
+def _formula(model: Any, formula: str, **settings: Any) -> Output:
+    check = symrel.check_formula(model, formula, **settings)
+    record: dict[str, Any] = {
+        "holds": bool(check),
+        "verdict": check.verdict,
+        "guarantee": check.guarantee,
+        "counterexample": None,
+    }
+    if (example := check.counterexample) is not None:
+        record["counterexample"] = {
+            "time": None if example.time is None else output.given(example.time),
+            "values": {name: output.given(x) for name, x in example.values.items()},
+            "claimed": str(example.claimed),
+            "exact": str(example.exact),
+        }
+    return Output([str(check)], record, status=0 if check else 1)
