@@ -84,7 +84,11 @@ def _with_values(system: System, values: Mapping[str, sympy.Expr]) -> ClosedForm
 
 
 def _solved(system: System) -> ClosedForm:
-    return solve(decompose(system), taken={*system.free_parameters, *system.order()})
+    form = solve(decompose(system), taken={*system.free_parameters, *system.order()})
+    if any(event.exclusive for event in system.events.values()):
+        caveat = "It holds while the CDFs of each event's exclusive modes sum to at most 1."
+        return replace(form, notes=(*form.notes, caveat))
+    return form
 
 
 def _given(model: Any, values: Mapping[Any, Any] | None, defaults: bool) -> System:

@@ -153,9 +153,8 @@ def _limit_at_zero(expression: sympy.Expr) -> sympy.Expr:
     """Put t = 0 where sympy would leave 0^shape, an empty integral or the logarithm of 0."""
     known = {}
     for piece in pieces(expression):
-        if piece.is_Pow and piece.base == t and not piece.exp.is_number:
-            known[piece] = sympy.S.Zero
-        elif isinstance(piece, sympy.Integral) and piece.limits[-1][1:] == (0, t):
+        empty = isinstance(piece, sympy.Integral) and piece.limits[-1][1:] == (0, t)
+        if empty or (piece.is_Pow and piece.base == t and not piece.exp.is_number):
             known[piece] = sympy.S.Zero
         elif isinstance(piece, sympy.erfc) and piece.has(sympy.log(t)):
             falling = piece.args[0].diff(t).could_extract_minus_sign()

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
+from functools import cmp_to_key
 from itertools import count
+from typing import Any
 
 import sympy
 
@@ -109,7 +111,9 @@ class _Naming:
 
     def public(self, expression: sympy.Expr, times: dict[Variable, sympy.Expr]) -> sympy.Expr:
         """Put ordinary symbols for the time variables."""
-        return expression.xreplace(times | self._symbols)
+        swap = times | self._symbols
+        # Beside a probability that holds the mission time, terms may join.
+        return expression.xreplace(swap) if expression.has(t) else _renamed(expression, swap)
 
     def define_radical(self, symbol: sympy.Dummy, radical: sympy.Expr) -> None:
         """Name a power of a number."""
@@ -137,6 +141,20 @@ class _Naming:
             value = self.public(body, {moment(0): t} | dict(zip(arguments, times, strict=True)))
             self.named.append((function, sympy.Lambda(times, value)))
             self._meaning[index] = function(*arguments)
+
+
+def _renamed(piece: sympy.Basic, swap: Mapping[Any, sympy.Expr]) -> sympy.Basic:
+    """Put new symbols for old. Nothing can simplify, so sympy's slow attempts are left out."""
+    if not piece.args:
+        return swap.get(piece, piece)
+    arguments = [_renamed(x, swap) for x in piece.args]
+    if all(new is old for new, old in zip(arguments, piece.args, strict=True)):
+        return piece
+    if piece.is_Add or piece.is_Mul:
+        arguments.sort(key=cmp_to_key(sympy.Basic.compare))
+    elif not isinstance(piece, sympy.exp):
+        return piece.func(*arguments)
+    return piece.func(*arguments, evaluate=False)
 
 
 def _numbered(stem: str) -> Iterator[str]:

@@ -184,7 +184,8 @@ class Parts:
 
     def factored(self, expression: sympy.Expr, variable: Variable) -> sympy.Expr:
         """Write out the factors that hold a variable and are products or integrals themselves."""
-        factors, waiting = [], [expression]
+        factors: list[sympy.Expr] = []
+        waiting = [expression]
         while waiting:
             factor = waiting.pop()
             if factor.is_Mul:

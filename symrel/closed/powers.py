@@ -224,7 +224,8 @@ def _one_time(n: int, time: Form, k: Fraction, v: int, lower: Form, upper: Form)
 
 def _euler(a: Fraction, others: dict[Form, Fraction], v: int, upper: Form) -> Powers:
     """Integrate from 0 by ∫ s^a·(1 − s)^b·(1 − z·s)^k ds = B(a+1, b+1)·₂F₁(−k, a+1; a+b+2; z)."""
-    factors, b, bent = [power(upper, a + 1)], Fraction(0), []
+    factors, b = [power(upper, a + 1)], Fraction(0)
+    bent: list[tuple[Fraction, sympy.Expr]] = []
     for time, k in others.items():
         start, end = (_form_at(time, {v: x}) for x in ((), upper))
         factors.append(power(start, k))

@@ -60,7 +60,9 @@ def first_term(node: Node) -> sympy.Expr:
 
 
 def _term(degree: Fraction, coefficient: sympy.Expr) -> sympy.Expr:
-    return factored(sympy.factor_terms(coefficient)) * t ** sympy.Rational(degree)
+    if not coefficient.is_number:
+        coefficient = factored(sympy.factor_terms(coefficient))
+    return coefficient * t ** sympy.Rational(degree)
 
 
 class _Series:

@@ -212,10 +212,9 @@ def _gaussian(n: int, a: sympy.Expr, b: sympy.Expr, u: sympy.Expr) -> list[sympy
     """∫ u^n·exp(−a·u² − b·u) du, by I_n = ((n − 1)·I_(n−2) − b·I_(n−1) − u^(n−1)·exp(…))/2a."""
     if is_positive(a):
         root = _root(a)
-        z, fixed = (2 * a * u + b) / (2 * root), b.xreplace(dict.fromkeys(variables(b), _ZERO))
-        # Far out on one side, two values of erf would cancel where those of erfc do not.
-        side = 1 if is_positive(fixed) else -1 if is_positive(-fixed) else 0
-        error = -side * sympy.erfc(side * z) if side else sympy.erf(z)
+        z = (2 * a * u + b) / (2 * root)
+        # Far above 0, two values of erf would cancel where those of erfc do not.
+        error = -sympy.erfc(z) if is_positive(b) else sympy.erf(z)
     elif is_positive(-a):
         root = _root(-a)
         error = -sympy.erfi((2 * a * u + b) / (2 * root))
@@ -250,11 +249,11 @@ def _collected(terms: list[sympy.Expr], parts: Parts) -> sympy.Expr:
                 coefficient.append(sign)
                 functions.append(function)
             elif isinstance(factor, sympy.erfc):
-                functions.append(sympy.erfc(factored(factor.args[0]), evaluate=False))
+                functions.append(sympy.erfc(factored(factor.args[0])))
             else:
                 (functions if factor.is_Function else coefficient).append(factor)
         key = sympy.exp(_tidy_exponent(exponent)), sympy.Mul(*functions)
-        alike.setdefault(key, []).append(sympy.Mul(*coefficient))
+        alike.setdefault(key, []).append(sympy.powsimp(sympy.Mul(*coefficient), combine="exp"))
     shared: dict[sympy.Expr, list[sympy.Expr]] = {}
     for (decay, function), coefficients in alike.items():
         total = _with_named_sums(factored(sympy.Add(*coefficients)), parts)

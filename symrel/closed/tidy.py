@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import sympy
 from flint import fmpq
 
+from symrel import limits
 from symrel.closed.clocks import Clock
 from symrel.closed.parts import Parts, moment
 from symrel.errors import LimitError
@@ -18,6 +19,8 @@ from symrel.expoly.ratios import Ratio
 
 # Monomials of a factor from which a fraction is split, if that is shorter.
 _UNWIELDY = 5
+# Symbols of a formula past which no one reads it, and the search for splits is not worth its time.
+_SPLIT_UP_TO = 30_000
 # Python refuses to print whole numbers of more than 4,300 digits.
 _BITS = 14_000
 
@@ -27,11 +30,14 @@ class Tidy:
 
     def __init__(self, field: Rationals, parts: Parts) -> None:
         self.field, self.parts = field, parts
+        self._splits = True
         self._sums: dict[int, sympy.Expr] = {}
         self._factors: dict[str, sympy.Expr] = {}
 
     def expression(self, polynomial: ExpPoly, clock: Clock) -> sympy.Expr:
         """Write Σ (polynomial in H)·exp(−λ·H), with one term for each rate."""
+        if isinstance(self.field, Parameters):
+            self._write_sums(polynomial.coefficients.values())
         modes = polynomial.ring.modes
         groups: dict[sympy.Expr, list[sympy.Expr]] = {}
         for key, coefficient in polynomial.coefficients.items():
@@ -53,19 +59,22 @@ class Tidy:
         """Write a coefficient."""
         if isinstance(coefficient, fmpq):
             return _number(coefficient)
-        self._write_sums(coefficient)
         return self._ratio(coefficient)
 
-    def _write_sums(self, ratio: Ratio) -> None:
-        """Write the sums that a Ratio holds, earliest first."""
+    def _write_sums(self, coefficients: Collection[Ratio]) -> None:
+        """Write the sums that some coefficients hold, unless all together are too long."""
         assert isinstance(self.field, Parameters)
-        sums, waiting, missing = self.field.ratios.sums, [ratio], set()
-        while waiting:
-            for i, _ in waiting.pop().held:
-                if i not in missing and i not in self._sums:
-                    missing.add(i)
-                    waiting += sums[i]
-        for i in sorted(missing):
+        sums = self.field.ratios.sums
+        missing = sorted(self.field.ratios.held_by(coefficients) - set(self._sums))
+        ratios = (*coefficients, *(ratio for i in missing for ratio in sums[i]))
+        length = sum(len(x.above) * int(x.above.total_degree()) + len(x.below) for x in ratios)
+        if length > limits.FORMULA_SIZE:
+            raise LimitError(
+                f"the formula's coefficients take more than limits.FORMULA_SIZE = "
+                f"{limits.FORMULA_SIZE:,} symbols. Give some of the parameters values."
+            )
+        self._splits = length <= _SPLIT_UP_TO
+        for i in missing:
             self._sums[i] = self.parts.name(sympy.Add(*map(self._ratio, sums[i])))
 
     def _ratio(self, ratio: Ratio) -> sympy.Expr:
@@ -74,7 +83,7 @@ class Tidy:
         number, factors = _factored(ratio.above)
         held = [self._sums[i] ** k for i, k in ratio.held]
         longest = max(factors, key=lambda factor: len(factor[0]), default=None)
-        if longest and longest[1] == 1 and len(longest[0]) >= _UNWIELDY:
+        if self._splits and longest and longest[1] == 1 and len(longest[0]) >= _UNWIELDY:
             split = self._split(Ratio(longest[0] * number, ratio.below))
             if split is not None:
                 factors.remove(longest)
@@ -110,10 +119,9 @@ class Tidy:
     def _product(self, number: fmpq, factors: Sequence[tuple[Any, int]]) -> sympy.Expr:
         written = []
         for factor, k in factors:
-            # 1 − p reads better than p − 1.
-            if len(factor) > 1 and not any(factor.monoms()[-1]) and factor.coeffs()[-1] < 0:
-                factor, number = -factor, number * (-1) ** (k % 2)
-            written.append(self._factor(factor) ** k)
+            scale = _scale(factor)
+            number *= scale**k
+            written.append(self._factor(factor / scale) ** k)
         return sympy.Mul(_number(number), *written)
 
     def _factor(self, factor: Any) -> sympy.Expr:
@@ -123,7 +131,7 @@ class Tidy:
             for number in factor.coeffs():
                 _number(number)
             value = self.field.rate_expression(factor)
-            if self._is_of_rates(factor):
+            if factor.total_degree() <= 2 and self._is_of_rates(factor):
                 terms = sympy.Add.make_args(value)
                 second = -sympy.Add(*(x for x in terms if x.could_extract_minus_sign()))
                 first, second = (self._sum_of_rates(x) for x in (value + second, second))
@@ -153,6 +161,14 @@ def _primitive(polynomial: Any) -> tuple[fmpq, Any]:
     """Split a monic polynomial into a number and a polynomial with whole coefficients."""
     scale = math.lcm(*(int(c.q) for c in polynomial.coeffs()))
     return fmpq(1, scale), polynomial * scale
+
+
+def _scale(factor: Any) -> fmpq:
+    """Return what to divide by, to read 1 − p for p − 1, and λ + 3/1000 for 1000·λ + 3."""
+    *others, last = factor.coeffs()
+    if not others or any(factor.monoms()[-1]):
+        return fmpq(1)
+    return fmpq(math.gcd(*(int(c.p) for c in others)) * (-1 if last < 0 else 1))
 
 
 def _factored(polynomial: Any) -> tuple[fmpq, list[tuple[Any, int]]]:

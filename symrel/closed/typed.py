@@ -229,7 +229,7 @@ def _function(factor: sympy.Expr, scope: _Scope) -> tuple[Time, sympy.Expr] | No
 
     function = rewritten(factor)
     time = times.pop() if len(times) == 1 else None
-    return time and (time, function)
+    return None if time is None else (time, function)
 
 
 def _integral(body: sympy.Expr, limits: tuple[sympy.Tuple, ...], scope: _Scope) -> list[_Factor]:

@@ -12,7 +12,6 @@ from symrel import progress
 from symrel.expoly.fields import field_of
 from symrel.expoly.leaves import Terms, leaf_terms, weights
 from symrel.expoly.polynomial import ExpPoly, Linear, Ring
-from symrel.expoly.refusals import TooManyTerms
 from symrel.formula.nodes import (
     Apply,
     Const,
@@ -52,7 +51,7 @@ class Expansion:
     """
 
     def __init__(self, roots: Iterable[Node], *, limit: int, effort: int | None = None) -> None:
-        self._effort = _EFFORT * limit if effort is None else effort
+        effort = _EFFORT * limit if effort is None else effort
         self._known: dict[Node, ExpPoly] = {}
         self._leaves: dict[Node, Terms] = {}
         self._times: dict[Time, dict[int, sympy.Expr]] = {}
@@ -69,7 +68,7 @@ class Expansion:
         terms = [term for leaf in self._leaves.values() for term in leaf]
         rates = [rate for _, _, rate in terms]
         rates += [weight for time in self._times.values() for weight in time.values()]
-        self.ring = Ring(field_of(rates, [c for c, _, _ in terms]), variables, limit)
+        self.ring = Ring(field_of(rates, [c for c, _, _ in terms]), variables, limit, effort)
 
     def __call__(self, root: Node) -> ExpPoly:
         """Expand a node, or raise TooManyTerms."""
@@ -78,14 +77,9 @@ class Expansion:
             if node not in known:
                 before = ring.work
                 known[node] = self._expanded(node, [known[x] for x in needed(node)])
-                self._check_effort()
                 if ring.work // _REPORT_EVERY > before // _REPORT_EVERY:
                     progress.report(f"expanding: {ring.work:,} terms so far")
         return known[root]
-
-    def _check_effort(self) -> None:
-        if self.ring.work > self._effort:
-            raise TooManyTerms
 
     def _expanded(self, node: Node, operands: list[ExpPoly]) -> ExpPoly:
         ring, field = self.ring, self.ring.field
@@ -119,7 +113,6 @@ class Expansion:
         for i in range(2, len(table.variable)):
             true, false = weights[2 * table.variable[i]], weights[2 * table.variable[i] + 1]
             rows.append(ring.sum([true * rows[table.high[i]], false * rows[table.low[i]]]))
-            self._check_effort()
         return rows[-1]
 
 

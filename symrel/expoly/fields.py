@@ -13,6 +13,8 @@ from flint import fmpq, fmpq_mpoly_ctx
 from symrel.expoly.ratios import Ratio, Ratios
 from symrel.expoly.refusals import NotExponential
 
+_MONOMIALS_PER_TERM = 50
+
 
 def rational(number: fmpq) -> sympy.Rational:
     """Return a flint fraction as sympy's."""
@@ -21,6 +23,11 @@ def rational(number: fmpq) -> sympy.Rational:
 
 class Rationals:
     """Coefficients and rates are both flint fractions."""
+
+    @property
+    def work(self) -> int:
+        """The effort spent inside coefficients so far, in the time that one term takes."""
+        return 0
 
     def rate(self, expression: sympy.Expr) -> Any:
         """Convert a rate."""
@@ -71,6 +78,10 @@ class Parameters(Rationals):
         self._related = not all(x.is_Symbol for x in found)
         self._inverses: dict[str, Ratio] = {}
         self._sums: list[sympy.Expr] = []
+
+    @property
+    def work(self) -> int:
+        return self.ratios.work // _MONOMIALS_PER_TERM
 
     def rate(self, expression: sympy.Expr) -> Any:
         if expression.is_Rational:

@@ -23,10 +23,10 @@ _PAIRS = 25
 
 
 class Ring:
-    """What a family of ExpPolys shares: a field, the modes, and the limit on terms."""
+    """What a family of ExpPolys shares: a field, the modes, and limits on terms and work."""
 
-    def __init__(self, field: Rationals, variables: int, limit: int) -> None:
-        self.field, self.limit = field, limit
+    def __init__(self, field: Rationals, variables: int, limit: int, effort: int) -> None:
+        self.field, self.limit, self.effort = field, limit, effort
         self.work = 0
         self.modes: list[tuple[int, Any]] = []
         self.unit: Key = (0,) * variables
@@ -69,8 +69,12 @@ class Ring:
             else:
                 raise TooManyTerms
         self.work += sum(map(len, alike.values()))
-        total = self.field.total
-        kept = {key: c for key, coefficients in alike.items() if (c := total(coefficients))}
+        field, kept = self.field, {}
+        for key, coefficients in alike.items():
+            if self.work + field.work > self.effort:
+                raise TooManyTerms
+            if total := field.total(coefficients):
+                kept[key] = total
         if len(kept) > self.limit:
             raise TooManyTerms
         return ExpPoly(self, kept)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from flint import fmpq
@@ -52,11 +52,12 @@ class Ratios:
     """The arithmetic of Ratios.
 
     `forms` are the irreducible denominators met so far. `sums` are those that would be too long
-    over one denominator; each may hold earlier ones.
+    over one denominator; each may hold earlier ones. `work` counts the monomials handled.
     """
 
     def __init__(self, context: Any) -> None:
         self.context = context
+        self.work = 0
         self.forms: list[Any] = []
         self.sums: list[list[Ratio]] = []
         self._index: dict[str, int] = {}
@@ -102,11 +103,22 @@ class Ratios:
         self.sums.append(parts)
         return Ratio(self.context.constant(1), (), ((len(self.sums) - 1, 1),))
 
+    def held_by(self, ratios: Iterable[Ratio]) -> set[int]:
+        """Return the indices of the sums in some Ratios, at any depth."""
+        waiting, found = list(ratios), set()
+        while waiting:
+            for i, _ in waiting.pop().held:
+                if i not in found:
+                    found.add(i)
+                    waiting += self.sums[i]
+        return found
+
     def cancelled(self, ratio: Ratio) -> Ratio:
         """Divide out the forms that divide the numerator."""
         if not ratio.below:
             return ratio
         above, below = ratio.above, []
+        self.work += len(above) * len(ratio.below)
         for i, k in ratio.below:
             form = self.forms[i]
             while k and len(above) >= min(len(form), 2):
@@ -138,6 +150,7 @@ class Ratios:
             for i, k in common.items():
                 for _ in range(k - own.get(i, 0)):
                     above = above * self.forms[i]
+                    self.work += len(above)
                     if len(above) > _WORKING_LENGTH:
                         return None
             total += above
