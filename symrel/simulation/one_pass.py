@@ -30,6 +30,7 @@ class OnePass:
         for row, cause in enumerate(causes.all):
             self.rows[cause.node].append(row)
         self.order = self._order()
+        self.standby = {x: self._standby(g, x) for g in self.tree.gates.values() for x in g.spares}
         self.applies = bool(self.order) and not self.tree.constraints and self._is_plain()
 
     def _order(self) -> list[tuple[int, bool]]:
@@ -56,10 +57,16 @@ class OnePass:
         tied = {tree.top, *targets, *(causes.all[row].source for row in causes.isolations)}
         tied |= {node for node, rows in self.rows.items() if len(rows) > 1}
         return targets.isdisjoint(tree.beneath(ordered)) and all(
-            self._is_private(gate.kind, x, tied)
-            for gate in tree.gates.values()
-            for x in gate.spares
+            self._is_private(kind, spare, tied) for spare, kind in self.standby.items()
         )
+
+    def _standby(self, gate: Gate, spare: int) -> Kind:
+        """Return how a spare waits. A warm one whose dormancies are all 0 is cold; all 1, hot."""
+        if gate.kind != Kind.WARM:
+            return gate.kind
+        rows = (row for node in self.tree.beneath([spare]) for row in self.rows.get(node, ()))
+        found = {self.causes.all[row].dormancy for row in rows}
+        return Kind.COLD if found == {0} else Kind.HOT if found == {1} else Kind.WARM
 
     def _is_private(self, kind: Kind, spare: int, tied: set[int]) -> bool:
         """Tell whether a spare is a lifetime of its own, which only its gate's claim can alter."""
@@ -113,19 +120,16 @@ class OnePass:
             return _static_time(gate, inputs, draws.times.shape[1])
         time = inputs[0]
         for spare in gate.spares:
-            time = self._take_over(gate.kind, spare, time, failed[spare], draws)
+            time = self._take_over(spare, time, failed[spare], draws)
         return time
 
-    def _take_over(
-        self, kind: Kind, spare: int, needed: Floats, life: Floats, draws: Draws
-    ) -> Floats:
+    def _take_over(self, spare: int, needed: Floats, life: Floats, draws: Draws) -> Floats:
         """Return when a spare that is needed at these times has failed as well."""
+        kind = self.standby[spare]
         if kind != Kind.WARM:
             return _after(needed, life) if kind == Kind.COLD else np.maximum(needed, life)
         (row,) = self.rows[spare]
         cause = self.causes.all[row]
-        if not cause.slowed:
-            return np.maximum(needed, life) if cause.dormancy else _after(needed, life)
         time = np.where(draws.warm[row] <= needed, needed, np.inf)
         woken = np.flatnonzero((draws.warm[row] > needed) & (life < np.inf))
         left = life[woken] - cause.law.resume(needed[woken], cause.dormancy)

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 import sympy
 
-from symrel import simulate, without
+from symrel import Weibull, simulate, without
+from symrel.model.parts import EventSpec
 from symrel.simulation.batches import choose_route
 from symrel.simulation.causes import Causes
 from symrel.simulation.one_pass import OnePass
@@ -12,6 +13,7 @@ from symrel.simulation.stepwise import Stepwise
 from symrel.simulation.tree import Tree
 from tests.support import oracle
 from tests.support.agreement import assert_simulated
+from tests.support.hand_models import build
 from tests.support.random_models import FEATURES, GATES, MARKOV, describe, mixed_system
 
 MIXES = {
@@ -59,6 +61,17 @@ def test_both_routes_give_each_history_the_same_outcome(features):
         for time in (0, 0.3, causes.horizon):
             assert (fast.failed(tree, time) == plain.failed(tree, time)).all(), describe(system)
     assert compared >= 30
+
+
+@pytest.mark.parametrize("dormancy", [0, 1])
+def test_a_warm_subtree_may_be_cold_or_hot_throughout(dormancy):
+    unit = EventSpec(Weibull(shape=2, rate=2), dormancy)
+    system = build("top: warm A G; G: and B C", B=unit, C=unit)
+    with np.errstate(all="ignore"):
+        assert OnePass(Causes(system, Tree(system), sympy.S.One)).applies
+    fast = simulate(system, 1, seed=1)
+    with without("one_pass"):
+        assert simulate(system, 1, seed=1) == fast
 
 
 def test_the_fast_route_can_be_switched_off():

@@ -135,6 +135,11 @@ CASES = {
         build("top: or B", [], ["seq A B"], B=EventSpec(Exponential(1), coverage=HALF)),
         two(1, 1),
     ),
+    # After the first of A and C: if A, then C and B in turn; if C, a warm pair.
+    "a warm spare ages only once a constraint lets it": (
+        build("top: warm A B", [], ["seq C B"], B=EventSpec(Exponential(1), HALF)),
+        -4 * exp(-1) - 2 * exp(-2) + 4 * exp(-Rational(3, 2)) + 1,
+    ),
     "mutex": (build("top: or A", [], ["mutex A B"]), one(2) / 2),
     "a blocked effect waits": (
         build("top: or B", [link("X", "B")], ["seq A B"], B=NEVER),
