@@ -100,6 +100,7 @@ def _function(
     manager.add_vars(max(0, len(order) - manager.num_vars()))
     uses = Counter(below for gate in gates for below in parts[gate].inputs)
     size: dict[int, int] = {}
+    lowest = {index: level for level, index in enumerate(order)}
     done = 0
     try:
         functions = {index: manager.var(level) for level, index in enumerate(order)}
@@ -108,8 +109,18 @@ def _function(
                 progress.report(f"BDD: gate {done:,} of {len(gates):,}")
             inputs = parts[gate].inputs
             size[gate] = sum([size.get(below, 1) for below in inputs])
-            operands = [(functions[below], 2 * size.get(below, 1) > size[gate]) for below in inputs]
-            functions[gate] = _gate(manager, parts[gate], operands)
+            lowest[gate] = max([lowest[below] for below in inputs])
+            # From the lowest variables up, each step adds on top; a dominant input is touched once.
+            ranked = sorted(
+                (
+                    2 * size.get(below, 1) > size[gate],
+                    -(functions[below].node_level() or 0),
+                    -lowest[below],
+                    below,
+                )
+                for below in inputs
+            )
+            functions[gate] = _gate(manager, parts[gate], [functions[each[-1]] for each in ranked])
             for below in inputs:
                 uses[below] -= 1
                 if not uses[below]:
@@ -119,13 +130,8 @@ def _function(
     return functions[top]
 
 
-def _gate(manager: BDDManager, part: Part, inputs: list[tuple[BDDFunction, bool]]) -> BDDFunction:
-    """Combine the inputs from the lowest variables up, so that each step adds on top.
-
-    An input that is marked as outweighing all the others is touched once, at the end.
-    """
-    inputs.sort(key=lambda each: (each[1], -(each[0].node_level() or 0)))
-    operands, k = [function for function, _ in inputs], part.data
+def _gate(manager: BDDManager, part: Part, operands: list[BDDFunction]) -> BDDFunction:
+    k = part.data
     if part.op is Op.NOT:
         return ~operands[0]
     if part.op is Op.XOR or k in (1, len(operands)):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 
-from symrel.decomposition.network import FAILED, STATIC, Network, Op
+from symrel.decomposition.network import FAILED, STATIC, Builder, Network, Op, Part
 
 
 def cluster_of(network: Network) -> dict[int, int]:
@@ -19,20 +19,7 @@ def cluster_of(network: Network) -> dict[int, int]:
         for index, part in enumerate(parts[2:], 2)
         if part.op not in STATIC and (part.op is not Op.SOURCE or max(part.links) > FAILED)
     ]
-    inner = sorted(network.closure(dynamic))[2:]
-    neighbours: dict[int, list[int]] = defaultdict(list)
-    for index in inner:
-        for below in (*parts[index].inputs, *parts[index].links):
-            if below > FAILED:
-                neighbours[index].append(below)
-                neighbours[below].append(index)
-    clusters: dict[int, int] = {}
-    for start in inner:
-        stack = [start]
-        while stack:
-            if (index := stack.pop()) not in clusters:
-                clusters[index] = start
-                stack += neighbours[index]
+    clusters = _components(network, sorted(network.closure(dynamic))[2:])
     if clusters:
         for index, part in enumerate(parts):
             if index not in clusters and part.inputs and part.inputs[0] in clusters:
@@ -51,3 +38,40 @@ def outputs(network: Network, clusters: dict[int, int]) -> list[list[int]]:
                 if below in clusters:
                     found[clusters[below]][below] = None
     return [list(each) for each in found.values()]
+
+
+def independent_inputs(network: Network) -> tuple[Part, list[Network]] | None:
+    """Write a static top as a gate over independent networks, or return None if it is not one."""
+    gate = network.parts[network.top]
+    if gate.op not in (Op.VOTE, Op.NOT, Op.XOR) or network.readers()[network.top]:
+        return None
+    component = _components(network, [i for i in range(2, len(network.parts)) if i != network.top])
+    groups: dict[int, list[int]] = defaultdict(list)
+    for below in gate.inputs:
+        groups[component[below]].append(below)
+    if len(groups) == len(gate.inputs):
+        return gate, [network.extract(below) for below in gate.inputs]
+    if len(groups) == 1 or gate.op is not Op.VOTE or gate.data not in (1, len(gate.inputs)):
+        return None
+    out = Builder(network.parts)
+    tops = [out.any(*group) if gate.data == 1 else out.all(*group) for group in groups.values()]
+    joined = Network(out.parts, tuple(tops))
+    return gate._replace(data=min(gate.data, len(tops))), [joined.extract(top) for top in tops]
+
+
+def _components(network: Network, members: list[int]) -> dict[int, int]:
+    """Map each of these parts to the first that it is connected with."""
+    neighbours: dict[int, list[int]] = defaultdict(list)
+    for index in members:
+        for below in (*network.parts[index].inputs, *network.parts[index].links):
+            if below > FAILED:
+                neighbours[index].append(below)
+                neighbours[below].append(index)
+    component: dict[int, int] = {}
+    for start in members:
+        stack = [start]
+        while stack:
+            if (index := stack.pop()) not in component:
+                component[index] = start
+                stack += neighbours[index]
+    return component

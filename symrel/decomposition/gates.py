@@ -96,7 +96,7 @@ def _spare(network: Network, gate: Part, solve: Solve) -> Formula | None:
             rules.append(lambda first, second: all_of([first, second]))
         elif all(s.is_coin or s.origin in asleep for s in each.sources.values()):
             rules.append(_cold)
-        elif parts[spare].op is Op.SOURCE and parts[spare].links == (claims[slot], FAILED):
+        elif parts[spare].links == (claims[slot], FAILED) and spare not in network.onlookers:
             rules.append(_Warm(parts[spare].data))
         else:
             return None

@@ -26,9 +26,9 @@ _NEW = Clock(Pace.STILL, ORIGIN)
 def too_many_states() -> LimitError:
     """Return the refusal for a state graph past the limit."""
     return LimitError(
-        f"the parts that depend on each other have more than {limits.STATES:,} states. Use "
+        "the parts that depend on each other have too many states to solve exactly. Use "
         "`simulate`, split the shared spares or constraints into independent groups, or raise "
-        "symrel.limits.STATES."
+        f"symrel.limits.STATES ({limits.STATES:,}) and STATE_WORK ({limits.STATE_WORK:,})."
     )
 
 

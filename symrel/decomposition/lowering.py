@@ -20,6 +20,7 @@ from symrel.decomposition.network import (
 )
 from symrel.decomposition.sources import Mode, Source
 from symrel.decomposition.step import simplified
+from symrel.errors import LimitError
 from symrel.formula.build import plainest
 from symrel.lifetimes import Custom, Fixed, Lifetime, Probability
 from symrel.model.parts import SPARE_KINDS, EventSpec, GateSpec, Kind
@@ -166,6 +167,7 @@ class Lowering:
         if event.coverage is not None or event.restoration != 0:
             covered = 1 - event.restoration - event.uncovered
             shares = [(0, covered), (0, event.restoration), (0, event.uncovered)]
+        self._check_solvable(name, event, len(shares) > 1, [life for life, _ in others])
         if event.exclusive:
             outcomes = shares + [(i + 1, _ONE) for i in range(len(others))]
             made = self._source([own, *others], outcomes, clocks, event.dormancy)
@@ -187,6 +189,27 @@ class Lowering:
             for effect in effects:
                 self._link(effect, mode_index)
         return self.out.any(local, *effective[: len(spread)])
+
+    def _check_solvable(
+        self, name: str, event: EventSpec, uncovered: bool, others: list[Lifetime]
+    ) -> None:
+        """Refuse a clock with several outcomes that must be held back or slowed at time 0."""
+        joined = others if event.exclusive else []
+        if not uncovered and not joined:
+            return
+        lives = [plainest(life) for life in (event.life, *joined)]
+        starts = any(isinstance(life, Probability) or life.at_zero != 0 for life in lives)
+        if name in self.constrained and (starts or event.coverage == 0):
+            where = "under a constraint"
+        elif starts and isinstance(event.life, Custom) and event.dormancy not in (None, 0, 1):
+            where = "as a warm spare"
+        else:
+            return
+        raise LimitError(
+            f"{name!r} has exclusive modes or imperfect coverage, with an outcome that is decided "
+            f"at time 0, and that is not solved {where}. Make that outcome an event of its own, or "
+            "use `simulate`."
+        )
 
     def _gate(self, name: str, gate: GateSpec) -> int:
         out, inputs = self.out, [self.index[below] for below in gate.inputs]

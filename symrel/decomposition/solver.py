@@ -6,7 +6,7 @@ from symrel import shortcuts
 from symrel.decomposition import conditioning
 from symrel.decomposition.bdd import Workshop
 from symrel.decomposition.circuit import Circuit, Independent
-from symrel.decomposition.clusters import cluster_of, outputs
+from symrel.decomposition.clusters import cluster_of, independent_inputs, outputs
 from symrel.decomposition.delays import without_fixed_delays
 from symrel.decomposition.gates import solve_gate
 from symrel.decomposition.joint import Joint
@@ -62,7 +62,7 @@ class _Solver:
             return self._dynamic(network)
         if clusters and not shortcuts.enabled("modules"):
             return self._dynamic(network)
-        return self._crown(network, clusters) or self._state_graph(network)
+        return self._crown(network, clusters) or self._split(network) or self._state_graph(network)
 
     def _part(self, whole: Network, part: Network) -> Formula:
         """Solve a part of a network, in the variables of the whole."""
@@ -80,7 +80,7 @@ class _Solver:
                 made = [circuit.variable(block)]
             elif plan := self._plan(cluster):
                 made = plan.wire(circuit)
-            elif len(tops) > _MOST_JOINT_TOPS and neighbours > _MOST_JOINT_NEIGHBOURS:
+            elif self._is_entangled(cluster, neighbours):
                 return None
             else:
                 joint = Joint(cluster, lambda part: self._part(network, part))
@@ -95,6 +95,24 @@ class _Solver:
             else:
                 wires[index] = circuit.static(part, [wires[below] for below in part.inputs])
         return solve_circuit(circuit, wires[network.top], self.workshop)
+
+    def _is_entangled(self, cluster: Network, neighbours: int) -> bool:
+        """Tell whether one state graph with the crown beats one for each condition on the tops."""
+        if len(cluster.tops) > _MOST_JOINT_TOPS and neighbours > _MOST_JOINT_NEIGHBOURS:
+            return True
+        # Events that the crown reads directly came out of this cluster in an earlier state.
+        return bool(self.states.depth) and not cluster.sources.keys().isdisjoint(cluster.tops)
+
+    def _split(self, network: Network) -> Formula | None:
+        """Solve a static top whose inputs fall into independent groups."""
+        groups = independent_inputs(network)
+        if groups is None:
+            return None
+        gate, inputs = groups
+        circuit = Circuit()
+        blocks = [Independent(self._part(network, x), mass(x.sources.values())) for x in inputs]
+        top = circuit.static(gate, [circuit.variable(block) for block in blocks])
+        return solve_circuit(circuit, top, self.workshop)
 
     def _dynamic(self, network: Network) -> Formula:
         if not network.aged and shortcuts.enabled("gates"):

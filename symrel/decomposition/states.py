@@ -60,7 +60,7 @@ class StateGraph:
         self._instants = Instants()
         self._keys = Keys()
         self._solved: dict[Hashable, Formula] = {}
-        self._count = 0
+        self._count = self._work = 0
         self.depth = 0
 
     def resume(self, network: Network, now: Time) -> Formula:
@@ -80,7 +80,8 @@ class StateGraph:
     def expand(self, network: Network) -> Formula:
         """Return the formula of a network, as a sum over what can happen first."""
         self._count += 1
-        if self._count > limits.STATES:
+        self._work += len(network.sources) * len(network.parts)
+        if self._count > limits.STATES or self._work > limits.STATE_WORK:
             raise too_many_states()
         if self._count % 200 == 0:
             progress.report(f"state graph: {self._count:,} states")
@@ -91,7 +92,7 @@ class StateGraph:
         finally:
             self.depth -= 1
             if outermost:
-                self._count = 0
+                self._count = self._work = 0
 
     def _at_once(self, network: Network) -> Formula | None:
         branches = self._instants.start(network)
