@@ -21,7 +21,6 @@ from symrel.numbers.balls import to_ball
 from symrel.quadrature.charts import Line, Spot, domain
 from symrel.quadrature.chebyshev import size
 from symrel.quadrature.clock import Clock
-from symrel.quadrature.landmarks import Kind
 from symrel.quadrature.leaves import Leaves
 from symrel.quadrature.mesh import Experience, Goal, Mesh
 from symrel.quadrature.plans import Plan
@@ -39,7 +38,7 @@ from symrel.quadrature.points import (
     placed,
 )
 from symrel.quadrature.problem import Problem
-from symrel.quadrature.tables import Antiderivative, Interpolant, Table
+from symrel.quadrature.tables import Antiderivative, Interpolant, Table, graded_start
 from symrel.quadrature.walls import Surveyor, spots
 from symrel.quadrature.work import Work
 from symrel.shortcuts import enabled
@@ -54,8 +53,6 @@ _KEPT = 12
 _FEW = 4
 # The work of a panel apart from its points, and of each point apart from the integrand.
 _PANEL_WORK, _POINT_WORK = 900, 8
-# Below this floor, a table needs relative accuracy towards its start, as on a logarithmic scale.
-_LOW_FLOOR = -24
 
 
 class _Recent(OrderedDict[Hashable, Any]):
@@ -94,6 +91,7 @@ class Evaluator:
         self._hoisted: dict[Plan, tuple[Arguments, list[Any]]] = {}
         self._memory: dict[Node, _Recent] = {}
         self._past: dict[Hashable, Experience] = defaultdict(Experience)
+        self._tilts: dict[Node, float] = {}
         self._shared: set[Node] = set()
 
     def values(self, roots: Nodes, arguments: Arguments, bits: int) -> Columns:
@@ -232,7 +230,22 @@ class Evaluator:
         return spots(self.surveyor.walls(bodies), placed(point, index, NOUGHT), [(index, UNIT)])
 
     def _floors(self, nodes: Iterable[Node], length: fmpq) -> list[float]:
-        return [self.floor + self.problem.unit(node, length) for node in nodes]
+        share = size(arb(length / self.problem.horizon))
+        return [self.floor + self.problem.unit(x) + self._tilt(x) * share for x in nodes]
+
+    def _tilt(self, node: Node) -> float:
+        """Return the power of its variable by which a node's floor grows.
+
+        Only a density that is singular at 0 has one, as only its integrals are graded there.
+        """
+        if node not in self._tilts:
+            self._tilts[node] = 0
+            if node.free.bit_count() == 1 and self.problem.dimension(node) == -1:
+                index = node.free.bit_length() - 1
+                features = self._spots((node,), (), index)
+                if any(not (spot.position or spot.reach) for spot in features):
+                    self._tilts[node] = self.problem.terrain.tilt
+        return self._tilts[node]
 
     def _running(self, nodes: Nodes, arguments: Arguments, bits: int) -> Columns:
         """Read integrals of which only one limit moves."""
@@ -266,8 +279,7 @@ class Evaluator:
         first, last = (start, last) if direction > 0 else (first, start)
         if first >= last:
             return []
-        if self.floor < _LOW_FLOOR:
-            features.append(Spot(start, NOUGHT, Kind.EDGE))
+        features += graded_start(start, self.floor)
         line, plan = Line(first, last, features), self.problem.plan(bodies, 1 << index)
         goal = Goal(bits, self._floors(nodes, self.problem.horizon), self.problem.terrain)
         mesh = self._mesh(plan, self._hoist(plan, point), point, index, line, goal, direction)
@@ -319,11 +331,10 @@ class Evaluator:
         first, last = domain(features, self.problem.horizon)
         if first >= last:
             return None
-        if self.floor < _LOW_FLOOR:
-            features.append(Spot(first, NOUGHT, Kind.EDGE))
+        features += graded_start(first, self.floor)
         goal = Goal(self.bits, self._floors([node], UNIT), self.problem.terrain)
         function = partial(self._sample, node, origin, slopes)
-        return Interpolant(Line(first, last, features), function, goal, self.problem.tilt(node))
+        return Interpolant(Line(first, last, features), function, goal, self._tilt(node))
 
     def _sample(
         self, node: Node, origin: Sequence[fmpq], slopes: Sequence[fmpq], ray: Ray

@@ -22,7 +22,7 @@ from symrel.quadrature.landmarks import Kind, Landmarks, Terrain
 from symrel.quadrature.lifetimes import Distribution, PowerHazard, age_function, distribution
 from symrel.quadrature.mesh import Goal
 from symrel.quadrature.points import NOUGHT, Points
-from symrel.quadrature.tables import Interpolant
+from symrel.quadrature.tables import Interpolant, graded_start
 from symrel.quadrature.work import Work
 
 Function = Callable[[Points], list[arb]]
@@ -91,7 +91,8 @@ class Leaves:
             direct = partial(self._near_kinks, leaf.life, name, {})
         if kind is not Pdf:
             return self._tabulated(direct, leaf.life, self._goal)
-        tilt = self._goal.terrain.tilt
+        singular = any(not (position or reach) for position, reach, _ in landmarks.marks)
+        tilt = self._goal.terrain.tilt if singular else 0
         floor = self._goal.floors[0] - (1 + tilt) * size(arb(self._horizon))
         return self._tabulated(direct, leaf.life, replace(self._goal, floors=[floor]), tilt)
 
@@ -118,7 +119,7 @@ class Leaves:
 
     def _tabulated(self, direct: Function, life: Lifetime, goal: Goal, tilt: float = 0) -> Function:
         spots = [Spot(*mark) for mark in self._landmarks(life).marks]
-        line = Line(NOUGHT, self._horizon, [Spot(NOUGHT, NOUGHT, Kind.EDGE), *spots])
+        line = Line(NOUGHT, self._horizon, spots + graded_start(NOUGHT, goal.floors[0]))
         table, asked = Interpolant(line, direct, goal, tilt), 0
 
         def function(points: Points) -> list[arb]:

@@ -59,20 +59,14 @@ class Problem:
             self._plans[roots, moving] = plan
         return plan
 
-    def tilt(self, node: Node) -> float:
-        """Return the power of its variable by which a node's floor grows."""
-        is_density = node.free.bit_count() == 1 and self._dimension(node) == -1
-        return self.terrain.tilt if is_density else 0
-
-    def unit(self, node: Node, time: fmpq) -> float:
-        """Return the size at which a node, at this time, weighs as much as a probability of 1."""
+    def unit(self, node: Node) -> float:
+        """Return the size at which a node, at the horizon, weighs as much as a probability of 1."""
         unit = -self.rewriter.gains.get(node, 0) / math.log(2)
-        if dimension := self._dimension(node):
-            unit += dimension * size(arb(self.horizon))
-            unit += self.tilt(node) * size(arb(time / self.horizon)) - 2
+        if dimension := self.dimension(node):
+            unit += dimension * size(arb(self.horizon)) - 2
         return unit
 
-    def _dimension(self, root: Node) -> int:
+    def dimension(self, root: Node) -> int:
         """Return the power of time in a node's unit. A constant is taken to have none."""
         known = self._dimensions
         if root not in known:

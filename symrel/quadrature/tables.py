@@ -8,11 +8,12 @@ from collections.abc import Callable
 from itertools import accumulate, chain, pairwise
 from typing import cast
 
-from flint import arb, arb_poly
+from flint import arb, arb_poly, fmpq
 
 from symrel.quadrature import chebyshev
-from symrel.quadrature.charts import Chart, Line, Tile
+from symrel.quadrature.charts import Chart, Line, Spot, Tile
 from symrel.quadrature.chebyshev import TAIL, size
+from symrel.quadrature.landmarks import Kind
 from symrel.quadrature.mesh import NOISE_ALLOWANCE, Goal, Mesh, Panel
 from symrel.quadrature.points import Points, Ray
 
@@ -20,6 +21,13 @@ from symrel.quadrature.points import Points, Ray
 _NARROWEST = 2**-12
 # Reads of a piece, for each of its nodes, that cost as much as expanding it.
 _READS = 12
+# Below this floor, a table needs relative accuracy towards its start, as on a logarithmic scale.
+_LOW_FLOOR = -24
+
+
+def graded_start(start: fmpq, floor: float) -> list[Spot]:
+    """Return the feature that grades a table towards its start, if its floor calls for that."""
+    return [Spot(start, fmpq(0), Kind.EDGE)] if floor < _LOW_FLOOR else []
 
 
 class Piece:
@@ -35,7 +43,7 @@ class Piece:
         self.errors = [arb(0, error) for error in errors]
         self.places = chebyshev.rough_nodes(len(errors) - 1)
         self._reads_left = _READS * len(errors)
-        self._local: dict[int, tuple[arb, arb_poly]] = {}
+        self._local: dict[int, tuple[arb, arb_poly, fmpq]] = {}
 
     def __call__(self, y: arb) -> arb | None:
         z = self.place(y)
@@ -52,7 +60,7 @@ class Piece:
             value = terms(z - origin)
         return value if self.trend is None else value * (self.trend * y).exp()
 
-    def _expand(self, gap: int) -> tuple[arb, arb_poly]:
+    def _expand(self, gap: int) -> tuple[arb, arb_poly, fmpq]:
         """Expand about the end of a gap that has the lesser error, with the error in the terms."""
         near, far = sorted((gap - 1, gap), key=lambda i: size(self.errors[i].rad()))
         origin, width = arb(self.places[near]), arb(self.places[far] - self.places[near])
