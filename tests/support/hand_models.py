@@ -47,6 +47,7 @@ def two(a, b):
 
 
 COIN = Probability(HALF)
+EITHER = EventSpec(Exponential(HALF), None, Exponential(HALF), exclusive=True)
 QUIET = {"A": NEVER, "B": NEVER}
 
 CASES = {
@@ -107,7 +108,7 @@ CASES = {
         HALF,
     ),
     "exclusive modes add up": (
-        build("top: or A", A=EventSpec(Exponential(HALF), None, Exponential(HALF), exclusive=True)),
+        build("top: or A", A=EITHER),
         2 * one(HALF),
     ),
     "coverage": (
@@ -125,12 +126,7 @@ CASES = {
         build("top: or B", [], ["seq A B"], A=NEVER, B=EventSpec(NEVER, None, Exponential(1))),
         one(1),
     ),
-    "unless it is exclusive": (
-        build(
-            "top: or B", [], ["seq A B"], B=EventSpec(NEVER, None, Exponential(1), exclusive=True)
-        ),
-        two(1, 1),
-    ),
+    "unless it is exclusive": (build("top: or B", [], ["seq A B"], B=EITHER), 2 * two(1, HALF)),
     "or an uncovered fault": (
         build("top: or B", [], ["seq A B"], B=EventSpec(Exponential(1), coverage=HALF)),
         two(1, 1),

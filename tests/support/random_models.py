@@ -127,9 +127,7 @@ class _Builder:
         targets = {x for dependency in dependencies for x in dependency.targets}
         events = {x: self.event(x, top, x in warm, x in targets) for x in self.events}
         for name in beneath(self.gates, [x for c in constraints for x in c.inputs]) & events.keys():
-            # The solver refuses a selective mode that a constraint holds back at time 0.
-            modes = [x for x in events[name].selective if not isinstance(x.life, Probability)]
-            events[name] = replace(events[name], selective=tuple(modes))
+            events[name] = _holdable(events[name])
         return System.from_parts(
             top, self.declared(events), self.declared(self.gates), dependencies, constraints
         )
@@ -323,3 +321,13 @@ def _may_exclude(event):
     others = [mode.life for mode in event.selective]
     others += [] if event.global_life is None else [event.global_life]
     return bool(others) and sum(float(life.cdf(1)) for life in [event.life, *others]) < 0.99
+
+
+def _holdable(event):
+    """Drop what the solver refuses under a constraint: a mode or outcome decided at time 0."""
+    modes = tuple(x for x in event.selective if not isinstance(x.life, Probability))
+    if any(
+        isinstance(x, Probability) or x == Exponential(0) for x in (event.life, event.global_life)
+    ):
+        event = replace(event, exclusive=False, coverage=None, restoration=sympy.S.Zero)
+    return replace(event, selective=modes)
