@@ -3,15 +3,19 @@
 from __future__ import annotations
 
 import importlib.util
-import os
 import shutil
 import subprocess
 import tempfile
 import warnings
 from collections.abc import Iterable
 from pathlib import Path
+from time import sleep
 from typing import Any, NamedTuple
 from xml.etree import ElementTree
+
+from benchmarks.harness import resident
+
+_SAMPLE_SECONDS = 0.001
 
 HAS_STORM = importlib.util.find_spec("stormpy") is not None
 HAS_SCRAM = shutil.which("scram") is not None
@@ -51,7 +55,7 @@ def storm(
 
 
 class ScramReport(NamedTuple):
-    """The probability of each top gate, as SCRAM prints it, and its peak memory in KiB."""
+    """The probability of each top gate, as SCRAM prints it, and the most bytes that it held."""
 
     probabilities: dict[str, str]
     peak: int
@@ -63,12 +67,13 @@ def scram(paths: Iterable[Path], time: Any = 8760) -> ScramReport:
         report = Path(folder, "report.xml")
         options = f"--bdd --probability true --ccf true --limit-order 1 --mission-time {time}"
         command = ["scram", *options.split(), "--output-path", str(report), *map(str, paths)]
-        with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
-            complaint = process.stderr.read() if process.stderr else ""
-            _, status, usage = os.wait4(process.pid, 0)
-        if status:
-            raise Refused(complaint.strip())
+        log, peak = Path(folder, "log"), 0
+        with log.open("w") as file, subprocess.Popen(command, stderr=file) as process:
+            # The operating system's own figure would count the Python process that started it.
+            while process.poll() is None:
+                peak = max(peak, resident(process.pid))
+                sleep(_SAMPLE_SECONDS)
+        if process.returncode:
+            raise Refused(log.read_text().strip())
         results = ElementTree.parse(report).iter("sum-of-products")
-        return ScramReport(
-            {x.attrib["name"]: x.attrib["probability"] for x in results}, usage.ru_maxrss
-        )
+        return ScramReport({x.attrib["name"]: x.attrib["probability"] for x in results}, peak)

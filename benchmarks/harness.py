@@ -61,11 +61,11 @@ def isolated(job: Callable[[], Any], *, limit: float = 60, memory: int = 4 * GIG
     pid, start = int(child.pid or 0), time.perf_counter()
     try:
         while not receiver.poll(_WATCH_SECONDS):
-            elapsed, resident = time.perf_counter() - start, _resident(pid)
-            if resident > memory:
-                return Run("memory", None, elapsed, resident)
+            elapsed, size = time.perf_counter() - start, resident(pid)
+            if size > memory:
+                return Run("memory", None, elapsed, size)
             if elapsed > limit:
-                return Run("timeout", None, limit, resident)
+                return Run("timeout", None, limit, size)
         return receiver.recv()
     except EOFError:
         return Run("crash", None, time.perf_counter() - start)
@@ -89,7 +89,7 @@ def _work(job: Callable[[], Any], sender: Connection) -> None:
     sender.send(Run(status, value, elapsed, peak if sys.platform == "darwin" else peak * 1024))
 
 
-def _resident(pid: int) -> int:
+def resident(pid: int) -> int:
     """Return a process's resident bytes, or 0 on a system without /proc."""
     try:
         return int(Path(f"/proc/{pid}/statm").read_text().split()[1]) * resource.getpagesize()

@@ -105,7 +105,7 @@ def _peer(reference: Reference, settings: Namespace) -> Run:
     if not found.ok:
         return replace(found, peak_bytes=0)
     (value,) = found.value.probabilities.values()
-    return replace(found, value=value, peak_bytes=found.value.peak * 1024)
+    return replace(found, value=value, peak_bytes=found.value.peak)
 
 
 def race(part: str, settings: Namespace, races: dict[str, Race]) -> Iterator[list[str]]:

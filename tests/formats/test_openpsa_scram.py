@@ -75,7 +75,9 @@ NUMBERS = [
         tag("log", 2),
         tag("exp", -1),
     ),
-    tag("mul", *(tag(x, 0.6) for x in ["tan", "asin", "atan", "sinh", "cosh", "tanh"])),
+    # SCRAM bounds these loosely, and so needs to be told that the product is a probability.
+    tag("max", 0, tag("min", 1, tag("mul", *(tag(x, 0.6) for x in ["tan", "asin", "atan"])))),
+    tag("mul", *(tag(x, 0.6) for x in ["sinh", "cosh", "tanh"])),
     tag("div", tag("add", 3, tag("sin", 0.6), tag("cos", 0.2), tag("acos", 0.6)), 9),
     tag("ite", tag("and", tag("lt", TIME, 2000), tag("not", tag("eq", 1, 2))), 0.1, 0.2),
     tag("switch", tag("case", tag("geq", 1, 2), 0.1), tag("case", tag("df", 1, 2), 0.2), 0.3),

@@ -105,8 +105,8 @@ class Lowered:
             what = "two events beneath it can tie at time 0, and prob events fail one at a time"
             raise self._refuse(name, what)
 
-        for gate, name in self_blocked(self.constraints, self.gates):
-            what = f"it can fail together with {self.describe(gate)}, which it follows in a Seq"
+        for before, name in self_blocked(self.constraints, self.gates):
+            what = f"it can fail together with {self.describe(before)}, which it follows in a Seq"
             raise self._refuse(name, what)
 
     def _settle_dormancy(self) -> None:
@@ -157,10 +157,10 @@ class Lowered:
         if not strict:
             return
         readers = [x for x in self.gates.values() if x.kind in ORDER_KINDS | SPARE_KINDS]
-        read = [name for x in (*readers, *self.constraints) for name in x.inputs]
-        read += [name for x in self.dependencies for name in (x.trigger, *x.targets)]
-        timed = set(beneath(read, self.gates))
+        read = [name for x in readers for name in x.inputs]
         targets = {name for link in self.dependencies for name in link.targets}
+        read += [*targets, *watched_by(self.dependencies, self.constraints)]
+        timed = set(beneath(read, self.gates))
         for name in strict:
             gate = self.gates[name]
             causes = [set(beneath([x], self.gates)) for x in gate.inputs]
@@ -200,7 +200,7 @@ class Lowered:
 
     def _wrap(self, name: str, isolated: str) -> None:
         """Let a name mean its node or its isolation. The node keeps its place in the order."""
-        inner = self._add(self.events.pop(name, None) or self.gates[name], name, "own")
+        inner = self._add(self.gates.get(name) or self.events.pop(name), name, "own")
         if name in self.gates:
             swap = {name: inner, inner: name}
             self.gates = {swap.get(x, x): gate for x, gate in self.gates.items()}

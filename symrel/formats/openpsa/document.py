@@ -189,6 +189,8 @@ class _Builder:
     def __init__(self, text: str, source: str, depth: int) -> None:
         if declaration := _DECLARATION.match(text):
             text = "\n" * declaration[0].count("\n") + text[declaration.end() :]
+        if not text.strip():
+            raise ModelError("the file is empty. Give one that holds <opsa-mef>.", source)
         self.holder = Element("", {}, source, 0)
         self.with_includes: dict[Element, int] = {}
         self._text, self._source, self._depth = text, source, depth
@@ -229,7 +231,7 @@ class _Builder:
         element = self._open[-1]
         if element.tag == "label":
             element.text += text
-        elif not text.isspace():
+        elif not text.isspace() and (self._depth or self._open[1].tag in ROOTS):
             raise element.error(
                 f"holds the text {text.strip()[:40]!r}. Give values as attributes, as in "
                 '<float value="0.1"/>, and remarks in a <label>.'

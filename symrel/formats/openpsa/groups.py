@@ -26,7 +26,8 @@ def group_causes(
         raise element.error(
             f"has the unknown model {written!r}. Give beta-factor, MGL, alpha-factor or phi-factor."
         )
-    distributions, factors = [], []
+    distributions: list[Element] = []
+    factors: list[Element] = []
     for part in definition.body:
         if part.tag not in _PARTS:
             raise part.unsupported("a part of a group", _PARTS)
