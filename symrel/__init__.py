@@ -17,6 +17,7 @@ _EXPORTS = {
     ),
     "derivation": "Derivation derive",
     "errors": "LimitError ModelError ModelWarning PrecisionError SymrelError",
+    "figures": "Diagram Figure diagram plot",
     "formats": "load save",
     "lifetimes": "Custom Erlang Exponential Gamma Lognormal Probability Weibull",
     "model.common_cause": "common_cause",

@@ -68,3 +68,7 @@ DERIVATION_ROWS = 60
 DERIVATION_CASES = 40
 # Numbers in one range on the command line.
 RANGE_POINTS = 100_000
+# What one figure shows: curves, symbols of a fault tree or a block diagram, and nodes of a BDD.
+FIGURE_CURVES = 30
+FIGURE_SYMBOLS = 1_000
+FIGURE_DECISIONS = 300

@@ -126,11 +126,8 @@ def sweep(
     1000  0.6321        0.8647
     """
     system, workers, digits = as_model(model), Workers(jobs, executor), checked_digits(digits)
-    (name,) = by_name({parameter: 0})
     others = by_name(fixed)
-    if name in others:
-        raise ModelError(f"parameter {name!r} is both swept and fixed. Leave it out of the fixed.")
-    numbers = tuple(_number(x, f"a value of {name!r}") for x in _listed(values, "values"))
+    name, numbers = swept_values(parameter, values, others)
     axes = _axes(system, times, demands)
     points = [dict(zip(axes, point, strict=True)) for point in product(*axes.values())]
     working = "demand" in axes if reliability is None else reliability
@@ -145,6 +142,16 @@ def sweep(
     return Sweep(
         name, numbers, tuple(axes), tuple(tuple(x.values()) for x in points), quantity, results
     )
+
+
+def swept_values(
+    parameter: Any, values: Any, fixed: Mapping[str, Any]
+) -> tuple[str, tuple[sympy.Expr, ...]]:
+    """Return the name of the parameter to sweep, and its exact values."""
+    (name,) = by_name({parameter: 0})
+    if name in fixed:
+        raise ModelError(f"parameter {name!r} is both swept and fixed. Leave it out of the fixed.")
+    return name, tuple(_number(x, f"a value of {name!r}") for x in _listed(values, "values"))
 
 
 def number_text(number: sympy.Expr) -> Number:
