@@ -26,6 +26,7 @@ SHORTCUTS = {
     "one_pass": "simulate by one pass over the failure times instead of step by step",
     "expansion": "evaluate a small exponential model from its exact exponential polynomial",
     "integration": "integrate entire functions with a proved error instead of an estimated one",
+    "areas": "take the mean life of a cold spare as the sum of its parts' means",
     "slopes": "differentiate the formula by a parameter instead of taking differences",
     "common_shape": "make Weibull lifetimes of one shape exponential, to integrate them",
     "power_series": "prove Weibull and gamma integrals by power series instead of estimating them",

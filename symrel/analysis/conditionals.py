@@ -149,7 +149,7 @@ class Structure:
 
 def _module_graphs(top: str, gates: Gates) -> dict[str, Gates]:
     """Return the gates of the top and of each coherent module, the inner ones first."""
-    order, coherent = beneath([top], gates), set()
+    order, coherent = beneath([top], gates), set[str]()
     for name in order:
         gate = gates.get(name)
         plain = gate and gate.kind not in NEGATING_KINDS and logic.threshold(gate) > 0

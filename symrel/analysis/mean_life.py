@@ -7,15 +7,14 @@ from flint import arb
 
 from symrel.analysis.horizon import clocks, final_value, first_exponent, late_mass, typical_time
 from symrel.errors import PrecisionError
-from symrel.formula import build
 from symrel.formula.nodes import Formula, Node
-from symrel.formula.times import ORIGIN, T, variable
 from symrel.lifetimes import Custom
 from symrel.model.system import System
 from symrel.numbers import balls
 from symrel.numbers.precision import bits_for, working_precision
 from symrel.numbers.value import Value
 from symrel.numeric import evaluate
+from symrel.numeric.areas import area
 from symrel.numeric.driver import ball_of, infinite, refine
 from symrel.numeric.enclosure import Enclosure
 from symrel.numeric.expansions import MEDIUM, expansions
@@ -23,6 +22,8 @@ from symrel.numeric.infinity import vanishes
 
 # A tail that is given by a formula is followed to 2^this times the typical time.
 _FARTHEST = 4096
+# A large system fails long before its last clock rings: by up to this many halvings of the time.
+_HALVINGS = 24
 
 
 def mean_life(system: System, formula: Formula, digits: int) -> Value:
@@ -38,21 +39,32 @@ def mean_life(system: System, formula: Formula, digits: int) -> Value:
             if number.is_Rational
             else balls.evaluate(number, digits)
         )
-    so_far = build.integral(build.apply(formula.working, variable(1)), 1, ORIGIN, T)
+    so_far = area(formula.working)
     counted = clocks(system)
     if any(isinstance(life, Custom) for life, _ in counted):
         return _with_any_tail(formula.working, so_far, typical_time(system), digits)
-    enclosure, scale = Enclosure(so_far), typical_time(system)
+    enclosure, survival = Enclosure(so_far), Enclosure(formula.working)
 
     def enclose(bits: int, extra: int) -> arb:
         with working_precision(bits + extra):
-            small = balls.to_ball(scale) * arb(2) ** (24 - bits - extra)
-            exponent = first_exponent(lambda time: late_mass(counted, time) < small)
-        (ball,) = enclosure([sympy.Integer(2) ** exponent], bits, extra)
+            small = (balls.to_ball(typical_time(system)) * arb(2) ** (24 - bits - extra)).mid()
+            end = sympy.Integer(2) ** first_exponent(lambda time: late_mass(counted, time) < small)
+        if not survival.integrates:
+            end = _earlier_end(survival, end, small, bits + extra)
+        (ball,) = enclosure([end], bits, extra)
         with working_precision(bits + extra):
-            return ball + arb(0, small.upper())
+            return ball + arb(0, 2 * small)
 
     return refine(enclose, enclosure, digits, "the MTTF")
+
+
+def _earlier_end(survival: Enclosure, end: sympy.Expr, small: arb, bits: int) -> sympy.Expr:
+    """Return an earlier time from which R, which only falls, has a small area up to the end."""
+    times = [end / 2**k for k in range(_HALVINGS, 0, -1)]
+    chances = survival(times, bits, 64)
+    with working_precision(64):
+        span = balls.to_ball(end)
+        return next((x for x, r in zip(times, chances, strict=True) if r * span < small), end)
 
 
 def _with_any_tail(working: Node, so_far: Node, scale: sympy.Expr, digits: int) -> Value:

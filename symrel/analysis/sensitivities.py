@@ -5,18 +5,20 @@ from __future__ import annotations
 from collections.abc import Callable
 
 import sympy
+from flint import arb
 
 from symrel.analysis.values import values_at
 from symrel.decomposition import decompose
 from symrel.errors import ModelError
 from symrel.formula import build, calculus
-from symrel.formula.nodes import Formula
+from symrel.formula.nodes import Convolution, Formula, Integral, Node, Pdf, walk
 from symrel.model.system import System
 from symrel.numbers.precision import bits_for, working_precision
 from symrel.numbers.value import Value
 from symrel.numeric import differences, evaluate
 from symrel.numeric.driver import ball_of
 from symrel.numeric.slopes import parameter_slope
+from symrel.quadrature.lifetimes import leaf_function
 from symrel.shortcuts import enabled
 
 # U, or R if the flag is set, at a point and to some digits.
@@ -28,7 +30,10 @@ def by_time(system: System, formula: Formula, time: sympy.Expr, digits: int) -> 
     if not system.timed:
         if time == sympy.oo:
             return Value.from_exact(sympy.S.Zero, digits)
-        return evaluate(calculus.density(formula), [time], digits)[0]
+        slope = calculus.density(formula)
+        if time == 0 and _integrates_a_pole(slope):
+            raise ModelError("a lifetime's density is infinite at time 0. Ask for a later time.")
+        return evaluate(slope, [time], digits)[0]
 
     def probability(moment: sympy.Expr, wanted: int, working: bool) -> Value:
         if moment.is_negative or moment == sympy.oo:
@@ -36,6 +41,13 @@ def by_time(system: System, formula: Formula, time: sympy.Expr, digits: int) -> 
         return values_at(system, formula, [moment], wanted, working)[0]
 
     return _by_differences(probability, time, digits)
+
+
+def _integrates_a_pole(root: Node) -> bool:
+    """Tell whether an integral over no time at all may still have a limit other than 0."""
+    inner = walk(node for node in walk([root]) if isinstance(node, Integral | Convolution))
+    with working_precision(64):
+        return any(not leaf_function(x)(arb(0)).is_finite() for x in inner if isinstance(x, Pdf))
 
 
 def by_parameter(

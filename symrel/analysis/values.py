@@ -10,6 +10,7 @@ import sympy
 from symrel.analysis.horizon import final_value
 from symrel.decomposition import decompose
 from symrel.errors import ModelError
+from symrel.formula.build import ZERO
 from symrel.formula.calculus import at_mission_time
 from symrel.formula.nodes import Formula
 from symrel.model.system import System, as_system
@@ -122,9 +123,11 @@ def _checked_array(times: ArrayLike) -> Any:
 
 def checked_time(time: Any) -> sympy.Expr:
     """Return an exact time from 0 to infinity, or refuse it."""
-    if isinstance(time, Iterable) and not isinstance(time, str) and getattr(time, "ndim", 1):
+    if getattr(time, "shape", None) == ():
+        time = time[()]
+    if isinstance(time, Iterable) and not isinstance(time, str):
         raise ModelError("the time is a list. Give one time here, or use curve() for many.")
-    moment = exact(time[()] if getattr(time, "ndim", 1) == 0 else time, "the time")
+    moment = exact(time, "the time")
     if not moment.is_number:
         raise ModelError(
             f"the time is {moment}. Give a number, or use closed_form() for a formula."
@@ -144,7 +147,9 @@ def values_at(
     system: System, formula: Formula, times: list[sympy.Expr], digits: int, working: bool
 ) -> list[Value]:
     """Return U, or R if `working`, at times that have been checked."""
-    node = formula.working if working else formula.failed
+    node, other = (formula.working, formula.failed)[:: 1 if working else -1]
+    if other is ZERO:
+        return [Value.from_exact(sympy.S.One, digits)] * len(times)
     finite = [time for time in times if time != sympy.oo]
     if system.timed:
         found = [evaluate(at_mission_time(node, time), [time], digits)[0] for time in finite]

@@ -111,6 +111,8 @@ def _raw(ball: arb) -> Any:
 def _decimal(raw: Any, digits: int, strip: bool = False) -> str:
     if raw == libmp.fzero:
         return "0"
+    # mpmath would turn all of a long mantissa into digits.
+    raw = libmp.mpf_pos(raw, bits_for(digits) + 128, "n")
     text = libmp.to_str(raw, digits, strip_zeros=strip, min_fixed=-4, max_fixed=digits)
     mantissa, mark, exponent = text.lstrip("+").partition("e")
     if strip or digits == 1:

@@ -106,9 +106,9 @@ def _speeds(order: Sequence[Node]) -> dict[Node, arb]:
         if isinstance(node, Leaf) and node.free:
             found[node] = to_ball(node.life.args[-1]).mid()
         elif isinstance(node, Product):
-            found[node] = sum(below).mid()
+            found[node] = sum(below, arb(0)).mid()
         elif isinstance(node, Diagram):
-            found[node] = sum(below[::2]).mid()
+            found[node] = sum(below[::2], arb(0)).mid()
         else:
             found[node] = max(below, default=arb(0))
     return found
@@ -125,7 +125,7 @@ def _decays(order: Sequence[Node]) -> dict[Node, arb]:
         elif not below or node.free.bit_count() != 1:
             continue
         elif isinstance(node, Product):
-            found[node] = sum(below).lower()
+            found[node] = sum(below, arb(0)).lower()
         elif isinstance(node, Sum | Either) and len(below) == len(needed(node)):
             found[node] = min(below)
         elif isinstance(node, Apply) and node.arguments[-1] == variable(node.free.bit_length() - 1):

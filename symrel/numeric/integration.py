@@ -8,34 +8,28 @@ from __future__ import annotations
 
 from bisect import bisect_left
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from itertools import pairwise
 
-import sympy
 from flint import arb, ctx
 
 from symrel import progress
-from symrel.expoly import ExpPoly
 from symrel.formula.nodes import (
     Apply,
-    Cdf,
     Const,
-    Convolution,
     Either,
     Integral,
     Leaf,
     Node,
-    Product,
-    Sum,
     walk,
 )
-from symrel.formula.times import ORIGIN, T, Time
-from symrel.lifetimes import Exponential
+from symrel.formula.times import Time
 from symrel.numbers.balls import to_ball
 from symrel.numeric import bounds, rules
 from symrel.numeric.arithmetic import Column, combine, operations, pointwise, stretched
 from symrel.numeric.bounds import needed
-from symrel.numeric.expansions import SHORT, expansion_column, expansions
+from symrel.numeric.expansions import expansion_column
+from symrel.numeric.layout import Layout, above_integrals, is_lone_integral, is_running
 from symrel.numeric.pieces import OutOfReach, Panel, Piecewise, interpolant, response
 from symrel.quadrature.lifetimes import leaf_function
 
@@ -53,64 +47,6 @@ def enclose(roots: Sequence[Node], times: Sequence[arb], bits: int, budget: int)
     return _Integrator(roots, list(times), bits).solve(budget)
 
 
-def _is_lone_integral(node: Node) -> bool:
-    return isinstance(node, Integral | Convolution) and node.free == 1
-
-
-def _pure_rates(order: Sequence[Node]) -> dict[Node, sympy.Expr]:
-    """Find the nodes of the form c·exp(−rate·x0), and their rates."""
-    rates: dict[Node, sympy.Expr] = {}
-    for node in order:
-        if not node.free:
-            rates[node] = sympy.S.Zero
-        elif isinstance(node, Leaf):
-            if isinstance(node.life, Exponential) and not isinstance(node, Cdf):
-                rates[node] = node.life.rate
-        elif isinstance(node, Sum | Product | Either) and all(x in rates for x in needed(node)):
-            below = [rates[operand] for operand in needed(node)]
-            if isinstance(node, Product):
-                rates[node] = sum(below)
-            elif len(set(below)) == 1:
-                rates[node] = below[0]
-    return rates
-
-
-def _is_running(node: Node) -> bool:
-    """Tell whether a node is the integral from 0 to x0 of a function without x0."""
-    if not isinstance(node, Integral) or (node.lower, node.upper) != (ORIGIN, T):
-        return False
-    return not node.operands[0].free & ~(1 << node.variable)
-
-
-def _to_tabulate(order: Sequence[Node], chosen: Callable[[Node], bool]) -> list[Node]:
-    """List the chosen integrals in one variable, and those that vary beneath another integral."""
-    varying: dict[Node, int] = {}
-    found = []
-    for node in reversed(order):
-        mask = varying.get(node, 0) & node.free
-        if _is_lone_integral(node) and (mask or chosen(node)):
-            found.append(node)
-            mask = 1
-        if isinstance(node, Apply):
-            mask = sum(1 << i for i, time in enumerate(node.arguments) if time.free & mask)
-        elif isinstance(node, Integral | Convolution):
-            mask |= 1 << node.variable if isinstance(node, Integral) else 1
-        if mask:
-            for operand in needed(node):
-                varying[operand] = varying.get(operand, 0) | mask
-    return found[::-1]
-
-
-def _expanded_inner(order: Sequence[Node]) -> dict[Node, ExpPoly]:
-    """Expand the short integrals in several variables, which would need a rule at each point."""
-    inner = (node for node in order if isinstance(node, Integral) and node.free > 1)
-    return {node: found[0] for node in inner if (found := expansions([node], SHORT))}
-
-
-def _above_integrals(node: Node) -> tuple[Node, ...]:
-    return () if isinstance(node, Integral | Convolution) else needed(node)
-
-
 class _Integrator:
     """One run, at one precision."""
 
@@ -120,10 +56,8 @@ class _Integrator:
         self.uses = Counter([*roots, *(x for node in order for x in needed(node))])
         self.leaves = {node: leaf_function(node) for node in order if isinstance(node, Leaf)}
         self.growth = growth = bounds.Growth(order)
-        self.rates = _pure_rates(order)
-        self.tables = {node: Piecewise() for node in _to_tabulate(order, self._deserves_table)}
-        self.untabulated = [x for x in order if _is_lone_integral(x) and x not in self.tables]
-        self.expanded = _expanded_inner(order)
+        self.layout = Layout(roots, order, len(times))
+        self.tables = {node: Piecewise() for node in self.layout.tabulated}
         self.cuts = rules.cuts(times, growth.reach * max(growth.speeds.values()), bits)
         self.rules = [rules.Rules(end, growth, bits) for end in self.cuts[1:]]
         self.chosen: dict[tuple[Node, int], rules.Rule] = {}
@@ -131,22 +65,6 @@ class _Integrator:
         self.slopes: dict[Time, dict[int, arb]] = {}
         # The panel in which the present time of observation lies.
         self.stage = 0
-
-    def _kernel(self, node: Node) -> Node | None:
-        """Return the operand of a convolution that is a pure exponential, if it has one."""
-        pure = (x for x in node.operands if x in self.rates)
-        return next(pure, None) if isinstance(node, Convolution) else None
-
-    def _deserves_table(self, node: Node) -> bool:
-        count = len(self.times)
-        return self._kernel(node) is not None or count > (3 if _is_running(node) else 200)
-
-    def _source(self, node: Node) -> Node:
-        """Return what is interpolated to tabulate a node: an integrand, or the node itself."""
-        kernel = self._kernel(node)
-        if kernel is not None:
-            return node.operands[kernel is node.operands[0]]
-        return node.operands[0] if _is_running(node) else node
 
     def solve(self, budget: int) -> list[Column]:
         stages = [bisect_left(self.cuts, x.upper()) - 1 for x in self.times]
@@ -160,7 +78,7 @@ class _Integrator:
             positions = [i for i, stage in enumerate(stages) if stage == self.stage]
             frames, variables = _Frames(self), [[self.times[i] for i in positions]]
             # From the bottom up, so that an integral finds those within it already done.
-            for node in self.untabulated:
+            for node in self.layout.untabulated:
                 frames.value(node, variables)
             for root, column in zip(self.roots, columns, strict=True):
                 found = stretched(frames.value(root, variables), len(positions))
@@ -169,33 +87,36 @@ class _Integrator:
         return columns
 
     def _plan(self, start: arb, end: arb) -> tuple[Panel, list[arb]]:
-        sources = [(self._source(x), end if _is_running(x) else arb(1)) for x in self.tables]
+        sources = [(self.layout.source(x), end if is_running(x) else arb(1)) for x in self.tables]
         return rules.interpolation(start, end, sources, self.growth, self.bits)
 
     def _cost(self, panels: Sequence[Panel], stages: Sequence[int]) -> float:
         """Estimate the operations of the whole run."""
-        sources = list(map(self._source, self.tables))
-        sampled = [node for node in self.tables if self._source(node) is node]
+        sources = list(map(self.layout.source, self.tables))
+        sampled = [x for x in self.tables if is_lone_integral(x) and self.layout.source(x) is x]
+        sources += [operand for x in self.tables for operand in above_integrals(x)]
         total = 0.0
         for self.stage, panel in enumerate(panels):
             each = self._point_cost(sources) + sum(map(self._integral_cost, sampled))
             total += panel.degree * (each + len(self.tables) * (40 + panel.degree))
         for self.stage, count in Counter(stages).items():
-            each = self._point_cost(self.roots) + sum(map(self._integral_cost, self.untabulated))
+            each = self._point_cost(self.roots) + sum(
+                map(self._integral_cost, self.layout.untabulated)
+            )
             total += count * each
         return total * (1 + (ctx.prec / 800) ** 1.6)
 
     def _point_cost(self, roots: Sequence[Node], depth: int = 0) -> float:
-        order = walk(roots, _above_integrals)
+        order = walk(roots, lambda node: () if node in self.tables else above_integrals(node))
         total: float = operations(order)
         for node in order:
             if isinstance(node, Leaf):
                 total += 10
             elif node in self.tables:
                 total += self.bits / 4
-            elif node in self.expanded:
-                total += 20 * len(self.expanded[node])
-            elif isinstance(node, Integral) and not _is_lone_integral(node):
+            elif node in self.layout.expanded:
+                total += 20 * len(self.layout.expanded[node])
+            elif isinstance(node, Integral) and not is_lone_integral(node):
                 total += self._integral_cost(node, depth + 1)
         return total
 
@@ -207,7 +128,7 @@ class _Integrator:
     def _rule(self, node: Node) -> rules.Rule:
         key = node, self.stage
         if key not in self.chosen:
-            self.chosen[key] = self.rules[self.stage].rule(node, two_sided=not _is_running(node))
+            self.chosen[key] = self.rules[self.stage].rule(node, two_sided=not is_running(node))
         return self.chosen[key]
 
     def _tabulate(self, panel: Panel, errors: Sequence[arb]) -> None:
@@ -217,17 +138,21 @@ class _Integrator:
         ):
             if count % 64 == 0:
                 progress.report(f"integrating: panel {self.stage + 1} of {len(self.rules)}")
-            source, kernel, rate = self._source(node), self._kernel(node), arb(0)
-            if source is node:
+            source, kernel, rate = self.layout.source(node), self.layout.kernel(node), arb(0)
+            if source is node and is_lone_integral(node):
                 values = self.integrals(node, [points])
             else:
                 values = frames.value(source, [points] * source.free.bit_length())
             if kernel is not None:
                 weight = frames.value(kernel, origin)[0]
                 values, error = [weight * value for value in values], abs(weight) * error
-                rate = to_ball(self.rates[kernel])
+                rate = to_ball(self.layout.rates[kernel])
             piece = interpolant(panel, list(stretched(values, len(points))), error)
             table.append(piece if source is node else response(piece, rate, table.last_value()))
+
+    def has_table(self, node: Node) -> bool:
+        """Tell whether a node is tabulated up to the present time of observation."""
+        return node in self.tables and len(self.tables[node].pieces) > self.stage
 
     def time(self, time: Time, variables: Variables) -> Column:
         """Return the values of a time. A bare variable keeps its column, which frames rely on."""
@@ -292,7 +217,8 @@ class _Frames:
         _, known, used = self.frames.setdefault(key, (variables, {}, Counter()))
 
         def unknown(node: Node) -> tuple[Node, ...]:
-            return () if node in known or isinstance(node, Apply) else _above_integrals(node)
+            ends = node in known or isinstance(node, Apply) or self.integrator.has_table(node)
+            return () if ends else above_integrals(node)
 
         uses = self.integrator.uses
         for node in [node for node in walk([root], unknown) if node not in known]:
@@ -310,6 +236,8 @@ class _Frames:
 
     def _terminal(self, node: Node, variables: Variables, key: tuple[int, ...]) -> Column:
         integrator = self.integrator
+        if integrator.has_table(node):
+            return integrator.tables[node](variables[0])
         if isinstance(node, Const):
             return [to_ball(node.value)]
         if isinstance(node, Leaf):
@@ -319,8 +247,6 @@ class _Frames:
                 if (time, key) not in self.times:
                     self.times[time, key] = integrator.time(time, variables)
             return self.value(node.operands[0], [self.times[time, key] for time in node.arguments])
-        if node in integrator.tables:
-            return integrator.tables[node](variables[0])
-        if node in integrator.expanded:
-            return expansion_column(integrator.expanded[node], variables)
+        if node in integrator.layout.expanded:
+            return expansion_column(integrator.layout.expanded[node], variables)
         return integrator.integrals(node, variables)

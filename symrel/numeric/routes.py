@@ -13,7 +13,7 @@ from symrel.numbers.balls import is_rigorous, to_ball
 from symrel.numeric import integration
 from symrel.numeric.arithmetic import Column
 from symrel.numeric.bounds import is_entire, needed
-from symrel.numeric.expansions import LONG, SHORT, expansion_column, expansions
+from symrel.numeric.expansions import LONG, MEDIUM, SHORT, expansion_column, expansions
 from symrel.numeric.pieces import OutOfReach
 from symrel.numeric.rescaling import rescaled
 from symrel.numeric.series import PowerSeries, has_series
@@ -22,7 +22,7 @@ from symrel.shortcuts import enabled
 # The extra bits and the operations of one integration. It resolves absolute errors, so a value far
 # out in a tail needs many bits. Past the first pair a long expansion is tried, and past the second,
 # quadrature.
-_MODEST, _AMPLE = (400, 20_000_000), (2_000, 100_000_000)
+_MODEST, _AMPLE = (400, 20_000_000), (1_200, 100_000_000)
 
 
 class Route(Protocol):
@@ -79,7 +79,9 @@ def _entire_form(
 def proved_routes(roots: Sequence[Node]) -> Iterator[Route]:
     """Yield the proved routes to some nodes, cheapest first. Each is prepared only when reached."""
     order = walk(roots, needed)
-    if len(order) < SHORT.effort and (short := expansions(roots, SHORT)):
+    # Integrals in three variables cost integration far more than they cost an expansion.
+    size = MEDIUM if any(node.free.bit_count() > 2 for node in order) else SHORT
+    if len(order) < size.effort and (short := expansions(roots, size)):
         yield Expanded(short)
     entire = _entire_form(roots, order) if enabled("integration") else None
     if entire:

@@ -31,7 +31,7 @@ from symrel import (
     time_to,
     without,
 )
-from tests.support.random_models import MARKOV, describe, mixed_system
+from tests.support.random_models import GATES, describe, mixed_system
 
 a, b, k = sympy.symbols("a b k", positive=True)
 A, B = Event("A", Exponential(a)), Event("B", Exponential(b))
@@ -80,7 +80,7 @@ def test_mttf_of_a_model_too_large_to_expand():
             lambda x: 1 - mpmath.fprod(-mpmath.expm1(-r * x) for r in speeds), [0, 2, 8, 30, 80]
         )
         assert abs(value - last - 0.5) < 1e-20
-    assert (value.guarantee, value.method) == ("proved", "validated integration")
+    assert value.guarantee == "proved" and "validated integration" in value.method
 
 
 @pytest.mark.parametrize(
@@ -101,7 +101,16 @@ def test_mttf_of_any_lifetime(life, mean):
 
 def test_mttf_adds_over_cold_spares():
     model = ColdSpare(unit(Weibull(shape=0.5, rate=1)), unit(Gamma(shape=1.5, rate=1), "V"))
-    assert_digits(mttf(model, digits=10), Rational(7, 2), 10)
+    assert_digits(mttf(model), Rational(7, 2))
+
+
+@pytest.mark.parametrize("switches", [(), ("areas",)], ids=str)
+def test_the_area_of_a_convolution(switches):
+    model = ColdSpare(
+        A & B, unit(Exponential(2)) | unit(Exponential(5), "V"), unit(Exponential(1), "W")
+    )
+    with without("expansion", *switches):
+        assert_digits(mttf(model, values=RATES), Rational(13, 12) + Rational(1, 7) + 1)
 
 
 def test_mttf_of_a_tail_without_a_mean():
@@ -127,7 +136,7 @@ def test_what_is_no_cdf_is_refused(model):
 
 @pytest.mark.parametrize("seed", range(15))
 def test_mttf_by_both_routes(seed):
-    system = mixed_system(seed, MARKOV - {"negation", "timed", "exclusive"}, size=3)
+    system = mixed_system(seed, GATES - {"negation"} | {"erlang", "dependencies"}, size=3)
     exact = mttf(system).exact
     with without("expansion"):
         value = mttf(system, digits=10)
@@ -164,6 +173,9 @@ def test_density_at_the_ends():
     assert density(A & B, 0, values=RATES).exact == 0
     assert density(A & B, oo, values=RATES).exact == 0
     assert density(unit(Weibull(shape=0.5, rate=1)), 0) == mpmath.inf
+    halves = ColdSpare(*(unit(Gamma(shape=0.5, rate=1), name) for name in "UV"))
+    with pytest.raises(ModelError, match="later time"):
+        density(halves, 0)
     with pytest.raises(ModelError, match="no hazard rate"):
         hazard_rate(unit(Probability(1)), 1)
 

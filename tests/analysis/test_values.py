@@ -150,9 +150,10 @@ def test_a_missing_value_is_named():
         unreliability(events(sympy.Symbol("wear"))[0], 1)
 
 
-def test_curves():
-    model = symrel.load(DATA / "families" / "cascade_6.dft")
-    times = [3, 0, "1e-6", *numpy.linspace(0.5, 2, 7), 3]
+@pytest.mark.parametrize("name", ["cascade_6", "cold_18"])
+def test_curves(name):
+    model = symrel.load(DATA / "families" / f"{name}.dft")
+    times = [3, 0, "1e-6", *numpy.linspace(0.5, 2, 4), 3]
     for value, time in zip(curve(model, times, digits=20), times, strict=True):
         assert_digits(value, unreliability(model, time, digits=25), 20)
     assert_digits(curve(model, times, reliability=True)[0], reliability(model, 3), 15)

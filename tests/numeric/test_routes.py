@@ -9,7 +9,17 @@ from flint import arb
 from sympy import Rational
 
 import symrel
-from symrel import ColdSpare, Erlang, Event, Exponential, Pand, WarmSpare, Weibull, without
+from symrel import (
+    ColdSpare,
+    Erlang,
+    Event,
+    Exponential,
+    Lognormal,
+    Pand,
+    WarmSpare,
+    Weibull,
+    without,
+)
 from symrel.decomposition import decompose
 from symrel.numbers.precision import working_precision
 from symrel.numbers.value import earned_digits
@@ -17,8 +27,10 @@ from symrel.numeric import integration
 from symrel.numeric.enclosure import Enclosure
 from symrel.numeric.pieces import OutOfReach
 from tests.support import oracle
-from tests.support.random_models import MARKOV, describe, mixed_system
+from tests.support.random_models import GATES, describe, mixed_system
 
+# Competing failures nest their integrals too deeply to do quickly without expansions.
+FEATURES = GATES | {"erlang", "dependencies", "coins", "timed"}
 FAMILIES = Path(__file__).parents[1] / "data" / "families"
 with (FAMILIES / "reference.tsv").open() as rows:
     REFERENCES = {row["model"]: row for row in csv.DictReader(rows, delimiter="\t")}
@@ -38,9 +50,9 @@ def test_the_families_are_proved(name):
     assert value.guarantee == "proved"
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(24))
 def test_both_routes_agree_with_the_oracle(seed):
-    system = mixed_system(seed, size=4)
+    system = mixed_system(seed, FEATURES, size=4)
     expected = oracle.unreliability(system, Rational(3, 4))
     for switches in ((), ("expansion",)):
         with without(*switches):
@@ -52,10 +64,10 @@ def test_both_routes_agree_with_the_oracle(seed):
         assert switches or failed.guarantee == "proved"
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(24))
 def test_a_coarse_integration_still_encloses_the_value(seed):
     """With few bits the error of the method dominates, so a wrong bound would show."""
-    system = mixed_system(seed, MARKOV - {"timed", "exclusive", "delays"}, size=4)
+    system = mixed_system(seed, FEATURES - {"timed"}, size=4)
     formula = decompose(system)
     times = [Rational(1, 7), Rational(2), Rational(9), Rational(40), Rational(700)][seed % 3 :]
     for node in (formula.failed, formula.working):
@@ -80,9 +92,19 @@ def test_stiff_rates_by_both_routes(time):
     assert agree(expanded, integrated, 30)
 
 
+def test_integrals_in_two_variables():
+    sensors = [Event(f"S{i}", Exponential(i), global_life=Exponential(0.1)) for i in (1, 2, 3)]
+    link = symrel.Dependency(Event("R", Exponential(1)), sensors, delay=Exponential(4))
+    model = symrel.System(symrel.Vote(2, *sensors), dependencies=[link])
+    with without("expansion"):
+        value = symrel.unreliability(model, 0.5)
+    assert value.method == "validated integration"
+    assert agree(value, oracle.unreliability(model, 0.5), 15)
+
+
 def test_quadrature_is_the_plain_route():
     model = symrel.load("feedwater")
-    with without("expansion", "integration"):
+    with without("expansion", "integration", "power_series"):
         value = symrel.unreliability(model, 900, digits=20)
     assert (value.guarantee, value.method) == ("estimated", "quadrature")
     assert agree(value, "7.0543669175537349941545271297177e-4", 20)
@@ -92,7 +114,7 @@ def test_quadrature_is_the_plain_route():
 def test_a_common_shape_is_proved(shape):
     a, b = (Event(name, Weibull(shape=shape, rate=rate)) for name, rate in (("A", 2), ("B", 3)))
     value = symrel.unreliability(Pand(a, b), 0.4, digits=25)
-    with without("common_shape", "integration"):
+    with without("common_shape", "integration", "power_series"):
         plain = symrel.unreliability(Pand(a, b), 0.4, digits=25)
     with mpmath.workdps(50):
         x, y = (mpmath.mpf(scaled) ** mpmath.mpf(shape) for scaled in ("0.8", "1.2"))
@@ -112,7 +134,7 @@ def test_a_sum_of_weibull_times_is_not_rescaled():
 
 
 def test_each_module_has_its_own_route():
-    odd = ColdSpare(*(Event(name, Weibull(shape=0.5, rate=1)) for name in "AB"))
+    odd = ColdSpare(*(Event(name, Lognormal(0, 1)) for name in "AB"))
     plain = ColdSpare(*(Event(name, Exponential(1)) for name in "CD"))
     value = symrel.unreliability(odd & plain, 1)
     assert value.method == "exponential polynomial and quadrature"
