@@ -51,6 +51,8 @@ Columns = list[list[arb]]
 _KEPT = 12
 # Fewer points than this do not repay a running integral.
 _FEW = 4
+# Past this value of rate × time, the parts of a split exponential are too steep to tabulate.
+_STEEPEST = 400
 # The work of a panel apart from its points, and of each point apart from the integrand.
 _PANEL_WORK, _POINT_WORK = 900, 8
 
@@ -146,9 +148,12 @@ class Evaluator:
     ) -> Callable[[Nodes, Arguments, int], Columns]:
         if not self._depth and count_of(arguments) < _FEW:
             return self._at_each_point
-        if self._separates and self.rewriter.separated(node, moving) is not None:
-            return self._separated
         integral = self.rewriter.integral(node)
+        if self._separates and (separated := self.rewriter.separated(node, moving)):
+            fixed = separated.rate and not integral.upper.free & moving
+            latest = self.clock.at(integral.upper, arguments) if fixed else self.problem.horizon
+            if not separated.rate * arb(latest) > _STEEPEST:
+                return self._separated
         still = not integral.operands[0].free & moving & ~(1 << integral.variable)
         if still and not (integral.lower.free & moving and integral.upper.free & moving):
             return self._running
@@ -156,7 +161,8 @@ class Evaluator:
 
     def _separated(self, nodes: Nodes, arguments: Arguments, bits: int) -> Columns:
         moving = moving_mask(arguments)
-        forms: Any = tuple(self.rewriter.separated(node, moving) for node in nodes)
+        found = (self.rewriter.separated(node, moving) for node in nodes)
+        forms = tuple(separated.form for separated in found if separated)
         return self.values(forms, arguments, bits)
 
     def _recent(self, node: Node) -> _Recent:
@@ -191,7 +197,7 @@ class Evaluator:
             self.work.loops.append((rounds, [x for k, x in enumerate(point) if moving >> k & 1]))
             line = Line(lower, upper, self._spots(bodies, point, index))
             hoisted = [repeat(column[i]) for column in outside]
-            goal = Goal(bits, self._floors(nodes, upper - lower), self.problem.terrain)
+            goal = Goal(bits, self._floors(nodes, upper - lower, upper), self.problem.terrain)
             rows.append(self._mesh(plan, hoisted, point, index, line, goal).totals())
             self.work.loops.pop()
         assert len(rows) == count
@@ -229,9 +235,9 @@ class Evaluator:
     def _spots(self, bodies: Nodes, point: Sequence[Any], index: int) -> list[Spot]:
         return spots(self.surveyor.walls(bodies), placed(point, index, NOUGHT), [(index, UNIT)])
 
-    def _floors(self, nodes: Iterable[Node], length: fmpq) -> list[float]:
+    def _floors(self, nodes: Iterable[Node], length: fmpq, latest: fmpq) -> list[float]:
         share = size(arb(length / self.problem.horizon))
-        return [self.floor + self.problem.unit(x) + self._tilt(x) * share for x in nodes]
+        return [self.floor + self.problem.unit(x, latest) + self._tilt(x) * share for x in nodes]
 
     def _tilt(self, node: Node) -> float:
         """Return the power of its variable by which a node's floor grows.
@@ -281,7 +287,7 @@ class Evaluator:
             return []
         features += graded_start(start, self.floor)
         line, plan = Line(first, last, features), self.problem.plan(bodies, 1 << index)
-        goal = Goal(bits, self._floors(nodes, self.problem.horizon), self.problem.terrain)
+        goal = Goal(bits, self._floors(nodes, self.problem.horizon, last), self.problem.terrain)
         mesh = self._mesh(plan, self._hoist(plan, point), point, index, line, goal, direction)
         return [Antiderivative(line, mesh, i) for i in range(len(nodes))]
 
@@ -332,7 +338,9 @@ class Evaluator:
         if first >= last:
             return None
         features += graded_start(first, self.floor)
-        goal = Goal(self.bits, self._floors([node], UNIT), self.problem.terrain)
+        goal = Goal(
+            self.bits, self._floors([node], UNIT, self.problem.horizon), self.problem.terrain
+        )
         function = partial(self._sample, node, origin, slopes)
         return Interpolant(Line(first, last, features), function, goal, self._tilt(node))
 

@@ -47,7 +47,7 @@ class Problem:
 
     def rewrite(self, subtracts: bool) -> None:
         """Start afresh from the given nodes, with or without forms that may cancel."""
-        self.rewriter = Rewriter(float(arb(self.horizon)), subtracts)
+        self.rewriter = Rewriter(subtracts)
         self.roots = tuple(map(self.rewriter.flat, self._given))
         self._plans: dict[tuple[tuple[Node, ...], int], Plan] = {}
 
@@ -59,9 +59,11 @@ class Problem:
             self._plans[roots, moving] = plan
         return plan
 
-    def unit(self, node: Node) -> float:
-        """Return the size at which a node, at the horizon, weighs as much as a probability of 1."""
-        unit = -self.rewriter.gains.get(node, 0) / math.log(2)
+    def unit(self, node: Node, latest: fmpq) -> float:
+        """Return the size at which an integral up to a time weighs as a probability of 1 does."""
+        unit = 0.0
+        if gain := self.rewriter.gains.get(node):
+            unit -= gain * float(arb(latest)) / math.log(2)
         if dimension := self.dimension(node):
             unit += dimension * size(arb(self.horizon)) - 2
         return unit

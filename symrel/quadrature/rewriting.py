@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from symrel.formula import build
 from symrel.formula.build import ONE, add, apply, multiply
@@ -29,11 +30,16 @@ from symrel.lifetimes import Exponential
 
 # Past this many terms, separate integrals cost more than one integral at every point.
 _MOST_TERMS = 96
-# Past this value of rate × horizon, the parts of a split exponential are too steep to tabulate.
-_STEEPEST = 400
 
 # A sum of products: the factor outside the integral, by the factor inside it.
 Terms = dict[Node, Node]
+
+
+class Separated(NamedTuple):
+    """An integral's new form, and the sum of the rates of the exponentials that were split."""
+
+    form: Node
+    rate: float
 
 
 def arithmetic_operands(node: Node) -> tuple[Node, ...]:
@@ -51,15 +57,15 @@ def source(node: Node) -> tuple[Node, tuple[Time, ...]]:
 class Rewriter:
     """Rewrites nodes, and remembers the results. `subtracts` allows forms that may cancel."""
 
-    def __init__(self, horizon: float, subtracts: bool) -> None:
-        self.horizon, self.subtracts = horizon, subtracts
+    def __init__(self, subtracts: bool) -> None:
+        self.subtracts = subtracts
         self.has_subtracted = False
-        # The most that the factor outside a separated integral can be, as a natural logarithm.
+        # The rate at which the factor outside a separated integral grows with time.
         self.gains: dict[Node, float] = {}
         self._flat: dict[tuple[Time, ...], dict[Node, Node]] = {}
         self._signs: dict[Node, int] = {}
         self._integrals: dict[Node, Integral] = {}
-        self._separated: dict[tuple[Node, int], Node | None] = {}
+        self._separated: dict[tuple[Node, int], Separated | None] = {}
 
     def flat(self, root: Node, times: tuple[Time, ...] = ()) -> Node:
         """Return a node at these times, with Apply left only around leaves and integrals."""
@@ -120,15 +126,15 @@ class Rewriter:
             self._integrals[node] = flat
         return self._integrals[node]
 
-    def separated(self, node: Node, moving: int) -> Node | None:
+    def separated(self, node: Node, moving: int) -> Separated | None:
         """Rewrite an integral so that no integrand holds a moving variable, if that is cheap."""
         if (node, moving) not in self._separated:
             self._separated[node, moving] = self._separate(self.integral(node), moving)
         return self._separated[node, moving]
 
-    def _separate(self, integral: Integral, moving: int) -> Node | None:
+    def _separate(self, integral: Integral, moving: int) -> Separated | None:
         if (closed := _closed(integral)) is not None:
-            return self.flat(closed)
+            return Separated(self.flat(closed), 0)
         index, lower, upper = integral.variable, integral.lower, integral.upper
         if lower.free & moving and upper.free & moving:
             return None
@@ -141,7 +147,8 @@ class Rewriter:
         parts = {build.integral(inner, index, lower, upper): x for inner, x in terms.items()}
         for part in parts:
             self.gains[part] = max(separation.gain, self.gains.get(part, 0))
-        return add(*(multiply(outer, part) for part, outer in parts.items()))
+        form = add(*(multiply(outer, part) for part, outer in parts.items()))
+        return Separated(form, separation.rate)
 
 
 def _is_exponential(root: Node) -> bool:
@@ -179,6 +186,7 @@ class _Separation:
     own: int
     moving: int
     gain: float = 0
+    rate: float = 0
 
     def terms(self, root: Node) -> Terms | None:
         found: dict[Node, Terms] = {}
@@ -219,11 +227,11 @@ class _Separation:
         """Use exp(−λ(a + b)) = exp(−λa)·exp(−λb)."""
         outer = Time(tuple(term for term in time.terms if not Time((term,)).free & self.own))
         inner = time - outer
-        steepness = float(leaf.life.rate) * self.rewriter.horizon
-        if inner.free & self.moving or not steepness <= _STEEPEST:
+        if inner.free & self.moving:
             return None
+        self.rate += float(leaf.life.rate)
         if any(multiple < 0 for _, multiple in outer.terms):
-            self.gain += steepness
+            self.gain += float(leaf.life.rate)
         return {apply(leaf, inner): apply(build.lifetime(leaf.life, leaf.label).working, outer)}
 
     def _nested(self, integral: Node, times: tuple[Time, ...]) -> Terms | None:
@@ -233,7 +241,10 @@ class _Separation:
         if (limits.lower.free | limits.upper.free) & moving:
             return None
         separated = self.rewriter.separated(integral, moving & integral.free)
-        return None if separated is None else self.terms(self.rewriter.flat(separated, times))
+        if separated is None:
+            return None
+        self.rate += separated.rate
+        return self.terms(self.rewriter.flat(separated.form, times))
 
 
 def _collected(pairs: list[tuple[Node, Node]]) -> Terms:
