@@ -92,6 +92,22 @@ def test_a_test_renews_its_component_just_after_it(load):
         assert -math.expm1(-0.01 * age) == U(system, time)
 
 
+@pytest.mark.parametrize("first", [0, parameter("zero")])
+@pytest.mark.parametrize("repair", [(), (0.1,)])
+def test_nothing_has_failed_at_a_first_test_at_time_zero(load, first, repair):
+    test = tag("periodic-test", 0.01, *repair, 5, first, TIME)
+    system = load(one_event(test, define("parameter", "zero", 0)))
+    assert U(system, 0) == 0
+    assert -math.expm1(-0.05) == U(system, 5)
+
+
+@pytest.mark.parametrize(("word", "at_zero"), [("gt", 0.2), ("df", 0.2), ("eq", 0.1), ("leq", 0.1)])
+def test_the_mission_time_can_be_compared_with_zero(load, word, at_zero):
+    system = load(one_event(tag("ite", tag(word, TIME, 0), 0.1, 0.2)))
+    assert at_zero == U(system, 0)
+    assert 0.3 - at_zero == U(system, 1e-30)
+
+
 def test_parameters_can_be_set(load):
     system = load(
         one_event(

@@ -11,6 +11,7 @@ import sympy
 from symrel.errors import ModelError
 from symrel.formats.openpsa import unavailability
 from symrel.numbers.arithmetic import build
+from symrel.numbers.exact import t
 
 
 class Operator(NamedTuple):
@@ -35,6 +36,21 @@ def _bounded(function: Any) -> Callable[..., Any]:
     return lambda *arguments: build(function, arguments)
 
 
+def _comparison(relation: Any) -> Callable[..., Any]:
+    def compare(left: sympy.Expr, right: sympy.Expr) -> Any:
+        result = relation(left, right)
+        if result.is_Relational or not (left - right).has(t):
+            return result
+        # sympy has decided it for t > 0, but it may be otherwise at 0.
+        difference = (left - right).xreplace({t: sympy.S.Zero})
+        if not difference.is_finite or relation(difference, 0) == result:
+            return result
+        later = sympy.Eq(unavailability.begun(t), 1)
+        return later if result else ~later
+
+    return compare
+
+
 def _quotient(first: sympy.Expr, *divisors: sympy.Expr) -> sympy.Expr:
     if 0 in divisors:
         raise ModelError("it divides by zero. Correct it.")
@@ -57,7 +73,9 @@ _UNARY = "acos asin atan cos cosh exp log sin sinh tan tanh floor"
 _COMPARISONS = {"eq": "Eq", "df": "Ne", "lt": "Lt", "gt": "Gt", "leq": "Le", "geq": "Ge"}
 
 NUMERIC = {name: Operator(_bounded(getattr(sympy, name))) for name in _UNARY.split()}
-NUMERIC |= {tag: Operator(getattr(sympy, name), 2, 2) for tag, name in _COMPARISONS.items()}
+NUMERIC |= {
+    tag: Operator(_comparison(getattr(sympy, name)), 2, 2) for tag, name in _COMPARISONS.items()
+}
 NUMERIC |= {
     "pi": Operator(lambda: sympy.pi, 0, 0),
     "neg": Operator(lambda x: -x),

@@ -35,7 +35,7 @@ def weibull(scale: Expr, shape: Expr, shift: Expr, x: Expr) -> Expr:
 def tested(rate: Expr, period: Expr, first: Expr, x: Expr) -> Expr:
     """Each test renews the component at once."""
     _, age = _cycle(period, first, x)
-    return Piecewise((exponential(rate, x), x <= first), (exponential(rate, age), True))
+    return _after_first_test(exponential(rate, age), rate, first, x)
 
 
 def tested_and_repaired(rate: Expr, repair: Expr, period: Expr, first: Expr, x: Expr) -> Expr:
@@ -53,7 +53,7 @@ def tested_and_repaired(rate: Expr, repair: Expr, period: Expr, first: Expr, x: 
     steady = exponential(rate, period) / (1 - carried(period))
     at_test = steady + (exponential(rate, first) - steady) * carried(period) ** cycles
     later = exponential(rate, age) + carried(age) * at_test
-    return Piecewise((exponential(rate, x), x <= first), (later, True))
+    return _after_first_test(later, rate, first, x)
 
 
 def tested_in_full(*arguments: Expr) -> Expr:
@@ -86,6 +86,17 @@ def tested_in_full(*arguments: Expr) -> Expr:
     weights = [Piecewise((a, age <= length), (b, True)) for a, b in zip(during, after, strict=True)]
     weights[0] *= Piecewise((usable, age <= length), (1, True))
     later = 1 - weights[0] * working - weights[1] * in_repair - weights[2]
+    return _after_first_test(later, rate, first, x)
+
+
+def begun(x: Expr) -> Expr:
+    """Return 0 at time 0, and 1 later. sympy takes t for positive, and would drop a test of it."""
+    return sympy.ceiling(sympy.atan(x) / 2)
+
+
+def _after_first_test(later: Expr, rate: Expr, first: Expr, x: Expr) -> Expr:
+    if not first.is_positive:
+        later *= begun(x)
     return Piecewise((exponential(rate, x), x <= first), (later, True))
 
 
