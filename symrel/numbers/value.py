@@ -11,9 +11,11 @@ import sympy
 from flint import arb
 from mpmath import libmp
 
-from symrel.numbers.precision import bits_for
+from symrel.numbers.precision import bits_for, working_precision
 
 Guarantee = Literal["proved", "estimated"]
+
+_HUGE_EXPONENT = 1 << 200
 
 
 class Value(mpmath.mpf):
@@ -111,6 +113,8 @@ def _raw(ball: arb) -> Any:
 def _decimal(raw: Any, digits: int, strip: bool = False) -> str:
     if raw == libmp.fzero:
         return "0"
+    if abs(raw[2]) > _HUGE_EXPONENT:
+        return _huge_decimal(raw, digits)
     # mpmath would turn all of a long mantissa into digits.
     raw = libmp.mpf_pos(raw, bits_for(digits) + 128, "n")
     text = libmp.to_str(raw, digits, strip_zeros=strip, min_fixed=-4, max_fixed=digits)
@@ -118,3 +122,14 @@ def _decimal(raw: Any, digits: int, strip: bool = False) -> str:
     if strip or digits == 1:
         mantissa = mantissa.removesuffix(".0")
     return mantissa.removesuffix(".") + mark + exponent.lstrip("+")
+
+
+def _huge_decimal(raw: Any, digits: int) -> str:
+    """Find the power of ten by a logarithm. mpmath squares once for each bit of the exponent."""
+    negative, mantissa, exponent, _ = raw
+    with working_precision(bits_for(digits) + 192 + int(exponent).bit_length()):
+        logarithm = arb(int(mantissa)).log_base(10) + int(exponent) * arb(2).log_base(10)
+        shift = logarithm.mid().floor().unique_fmpz() + 10  # The rest prints with an exponent.
+        rest = _raw((-1) ** negative * 10 ** (logarithm - shift))
+    text, _, power = _decimal(rest, digits).partition("e")
+    return f"{text}e{shift + int(power)}"
