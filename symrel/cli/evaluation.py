@@ -7,12 +7,12 @@ from typing import Any
 import click
 
 import symrel
-from symrel.cli import options, output
+from symrel.cli import checks, frame, options, output
 from symrel.cli.output import Output, Row
 from symrel.errors import ModelError
 
 
-@options.command("eval")
+@frame.command("eval")
 @options.times()
 @options.demands
 @options.digits()
@@ -23,9 +23,9 @@ def evaluate(model: Any, times: list[Any], demands: list[Any], digits: int, valu
     A fault tree takes --time, unless all its probabilities are constant. A multi-state system
     takes --demand; without one, it gives R at each demand where R steps.
     """
-    options.refuse_demands(model, demands)
-    if options.is_multistate(model):
-        return output.results(multistate_rows(model, times, demands, digits, values))
+    checks.refuse_demands(model, demands)
+    if checks.is_multistate(model):
+        return output.results(_multistate_rows(model, times, demands, digits, values))
     return output.results(fault_tree_rows(model, times, digits, values))
 
 
@@ -33,11 +33,11 @@ def fault_tree_rows(system: Any, times: list[Any], digits: int, values: Any) -> 
     """Return U and R at each time."""
     from symrel.analysis.both import failed_and_working
 
-    moments = options.mission_times(system, times)
+    moments = checks.mission_times(system, times)
     pairs = failed_and_working(system, moments, digits=digits, values=values)
     return [
         {
-            **({"time": output.given(time)} if times else {}),
+            **output.when(times, output.given(time)),
             "unreliability": str(failed),
             "reliability": output.digits(working),
             "guarantee": output.guarantee(failed, working),
@@ -48,7 +48,7 @@ def fault_tree_rows(system: Any, times: list[Any], digits: int, values: Any) -> 
     ]
 
 
-def multistate_rows(
+def _multistate_rows(
     system: Any, times: list[Any], demands: list[Any], digits: int, values: Any
 ) -> list[Row]:
     """Return the measures at each time and demand."""
@@ -86,7 +86,7 @@ def _at_demands(system: Any, demands: list[Any], digits: int) -> list[Row]:
     ]
 
 
-@options.command("simulate")
+@frame.command("simulate")
 @options.times()
 @click.option(
     "-n", "--histories", type=options.Count(), default=100_000, show_default=True, help="How many."
@@ -96,11 +96,11 @@ def _at_demands(system: Any, demands: list[Any], digits: int) -> list[Row]:
 @options.values
 def simulate(model: Any, times: list[Any], confidence: Any, **settings: Any) -> Output:
     """Estimate U from random histories, as an independent check."""
-    moments = options.mission_times(options.fault_tree(model), times)
-    found = symrel.simulate(model, moments, confidence=output.given(confidence), **settings)
+    moments = checks.mission_times(checks.fault_tree(model), times)
+    found = symrel.simulate(model, moments, confidence=float(confidence), **settings)
     rows = [
         {
-            **({"time": output.given(x.time)} if times else {}),
+            **output.when(times, output.given(x.time)),
             "unreliability": f"{x.estimate:.12g}",
             "standard_error": f"{x.standard_error:.4g}",
             "low": _rounded(x.interval[0], "ROUND_FLOOR"),
@@ -120,7 +120,7 @@ def _rounded(end: float, outwards: str) -> str:
     return f"{Context(prec=6, rounding=outwards).create_decimal(end):g}"
 
 
-@options.command("sharing")
+@frame.command("sharing")
 @options.number("--demand", metavar="D", required=True, help="Demand on the system.")
 @options.number("-t", "--time", metavar="T", help="Time, where probabilities contain t.")
 @options.digits()
@@ -131,7 +131,7 @@ def sharing(model: Any, demand: Any, latex: bool, **settings: Any) -> Output:
 
     The first row is the multi-state system as it is. Changes are relative: 0.015 is 1.5 % more.
     """
-    if not options.is_multistate(model):
+    if not checks.is_multistate(model):
         raise ModelError("a fault tree has no work-sharing groups. Use importance or sensitivity.")
     study = model.group_study(demand, **settings)
     if not study.cases:

@@ -7,12 +7,12 @@ from typing import Any
 import click
 
 from symrel import formats
-from symrel.cli import options, output
+from symrel.cli import frame, options, output
 from symrel.cli.output import Output
 from symrel.errors import ModelError, suggestion
 
 
-@options.command("convert")
+@frame.command("convert", symbolic=True)
 @options.output("The .toml or .dft file to write.", required=True)
 @click.option("--defaults", is_flag=True, help="Replace parameters by their default values.")
 @options.values
@@ -33,12 +33,12 @@ def examples(name: str | None, as_json: bool) -> int:
     """List the bundled models, or print the file of one."""
     names = formats.examples()
     if name is None:
-        return options.show(output.results([_summary(x) for x in names]), as_json)
+        return frame.show(output.results([_summary(x) for x in names]), as_json)
     if name not in names:
         cure = f"{suggestion(name, names)} Choose from {', '.join(names)}."
         raise ModelError(f"no such example.{cure}", name)
     text = _text(name)
-    return options.show(Output(text.splitlines(), {**_summary(name), "text": text}), as_json)
+    return frame.show(Output(text.splitlines(), {**_summary(name), "text": text}), as_json)
 
 
 def _text(name: str) -> str:

@@ -7,18 +7,18 @@ from typing import Any
 import click
 
 import symrel
-from symrel.cli import evaluation, options, output
+from symrel.cli import checks, evaluation, frame, options, output
 from symrel.cli.output import Output, Row
 
 
-@options.command("formula")
+@frame.command("formula", symbolic=True)
 @options.values
 @click.option("--defaults", is_flag=True, help="Give parameters their default values.")
 @options.number("--series", "order", metavar="ORDER", help="The series in t, below t^ORDER.")
 @click.option("--first-term", is_flag=True, help="The rare-event approximation.")
 @options.number("--demand", metavar="D", help="A multi-state system's R at this demand.")
 @options.times("Also give the value at this time. May be repeated.")
-@options.digits()
+@options.digits(text="Significant digits of the values at --time.")
 @options.latex
 def formula(
     model: Any,
@@ -35,10 +35,10 @@ def formula(
     Parameters stay symbols unless --set or --defaults gives them values. Where there is no
     closed form, the smallest integrals remain.
     """
-    options.at_most_one(series=order, first_term=first_term)
-    options.refuse_demands(model, demand)
-    if options.is_multistate(model):
-        options.refuse("is for a fault tree", series=order, first_term=first_term, time=times)
+    checks.at_most_one(series=order, first_term=first_term)
+    checks.refuse_demands(model, demand)
+    if checks.is_multistate(model):
+        checks.refuse("is for a fault tree", series=order, first_term=first_term, time=times)
         return _multistate(model, demand, latex, given)
     rows = evaluation.fault_tree_rows(model, times, digits, given["values"]) if times else []
     if order is not None or first_term:
@@ -65,7 +65,7 @@ def printed(name: str, expression: Any, latex: bool, exact: bool = True) -> Outp
 def _closed_form(form: Any, latex: bool) -> Output:
     if latex:
         return Output([*form.latex().splitlines(), *(f"% {note}" for note in form.notes)])
-    return Output(f"U(t) = {form}".split("\n"), form.as_dict())
+    return Output(output.lines_of(f"U(t) = {form}"), form.as_dict())
 
 
 def _value(row: Row, latex: bool) -> str:
@@ -97,7 +97,7 @@ def _multistate(system: Any, demand: Any, latex: bool, given: dict[str, Any]) ->
     return Output([f"U(z) = {sympy.latex(function) if latex else function}"], record)
 
 
-@options.command("derive")
+@frame.command("derive", symbolic=True)
 @options.times("Tabulate values at this time. May be repeated.")
 @options.demands
 @options.output("The .tex file. Without one, the LaTeX is printed.")
@@ -109,8 +109,8 @@ def derive(
     model: Any, demands: list[Any], path: str | None, fragment: bool, **settings: Any
 ) -> Output:
     """The steps from the model to its formula, in LaTeX."""
-    options.refuse_demands(model, demands)
-    options.check_suffix(path, ".tex")
+    checks.refuse_demands(model, demands)
+    checks.suffix(path, ".tex")
     found = symrel.derive(model, demands=demands or None, standalone=not fragment, **settings)
     if path is None:
         return Output(found.latex.splitlines(), {"latex": found.latex})

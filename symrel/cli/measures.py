@@ -9,7 +9,7 @@ from typing import Any
 import click
 
 import symrel
-from symrel.cli import options, output
+from symrel.cli import checks, frame, options, output
 from symrel.cli.formulas import printed
 from symrel.cli.output import Output, Row
 from symrel.errors import ModelError
@@ -42,33 +42,33 @@ def _name(name: str, latex: bool) -> str:
     return latex_name(name) if latex else name
 
 
-@options.command("mttf")
+@frame.command("mttf")
 @_measure
 def mttf(model: Any, symbolic: bool, latex: bool, **settings: Any) -> Output:
     """Mean time to failure.
 
     It is inf where the system may never fail.
     """
-    found = symrel.mttf(options.fault_tree(model), symbolic=symbolic or latex, **settings)
+    found = symrel.mttf(checks.fault_tree(model), symbolic=symbolic or latex, **settings)
     if symbolic or latex:
         return _formulas([(_name("MTTF", latex), {}, found)], latex)
     return output.results([output.measured("mttf", found)])
 
 
-@options.command("density")
+@frame.command("density")
 @options.times()
 @_measure
 def density(model: Any, **settings: Any) -> Output:
     """Failure density, f = dU/dt."""
-    return _of_time(partial(symrel.density, options.fault_tree(model)), "density", "f", **settings)
+    return _of_time(partial(symrel.density, checks.fault_tree(model)), "density", "f", **settings)
 
 
-@options.command("hazard")
+@frame.command("hazard")
 @options.times()
 @_measure
 def hazard(model: Any, **settings: Any) -> Output:
     """Hazard rate, h = f/R."""
-    rate = partial(symrel.hazard_rate, options.fault_tree(model))
+    rate = partial(symrel.hazard_rate, checks.fault_tree(model))
     return _of_time(rate, "hazard_rate", "h", **settings)
 
 
@@ -88,7 +88,7 @@ def _of_time(
     return output.results([{"time": time, **output.measured(key, x)} for time, x in found])
 
 
-@options.command("time-to")
+@frame.command("time-to")
 @options.numbers("--level", "levels", metavar="U", required=True, help="May be repeated.")
 @_measure
 def time_to(model: Any, levels: list[Any], symbolic: bool, latex: bool, **settings: Any) -> Output:
@@ -96,14 +96,14 @@ def time_to(model: Any, levels: list[Any], symbolic: bool, latex: bool, **settin
 
     It is inf where U never does.
     """
-    solve = partial(symrel.time_to, options.fault_tree(model), symbolic=symbolic or latex)
+    solve = partial(symrel.time_to, checks.fault_tree(model), symbolic=symbolic or latex)
     found = [(output.given(level), solve(level, **settings)) for level in levels]
     if symbolic or latex:
         return _formulas([(f"t(U = {level})", {"level": level}, x) for level, x in found], latex)
     return output.results([{"level": level, **output.measured("time", x)} for level, x in found])
 
 
-@options.command("sensitivity")
+@frame.command("sensitivity")
 @click.option(
     "-p", "--parameter", "names", metavar="NAME", multiple=True, help="The default is every one."
 )
@@ -113,23 +113,22 @@ def sensitivity(
     model: Any, names: Any, times: list[Any], symbolic: bool, latex: bool, **settings: Any
 ) -> Output:
     """The derivative of U by a parameter."""
-    system, symbolic = options.fault_tree(model), symbolic or latex
+    system, symbolic = checks.fault_tree(model), symbolic or latex
     names = names or dict.fromkeys([*system.parameters, *system.free_parameters])
     if not names:
         raise ModelError("the model has no parameter. Give a rate a name, and that name a value.")
-    moments = _moments(times if symbolic else options.mission_times(system, times), symbolic)
+    moments = _moments(times if symbolic else checks.mission_times(system, times), symbolic)
     found = [
         (name, time, symrel.sensitivity(system, name, moment, symbolic=symbolic, **settings))
         for name in names
         for time, moment in moments
     ]
     if not symbolic:
-        return output.results(
-            [
-                {"parameter": p, "time": at, **output.measured("sensitivity", x)}
-                for p, at, x in found
-            ]
-        )
+        rows = [
+            {"parameter": name, **output.when(times, time), **output.measured("sensitivity", value)}
+            for name, time, value in found
+        ]
+        return output.results(rows)
     slope = r"\frac{{\partial U({0})}}{{\partial {1}}}" if latex else "dU({0})/d{1}"
     equations = [
         (slope.format(time, _name(name, latex)), {"parameter": name, "time": time}, x)
@@ -138,7 +137,7 @@ def sensitivity(
     return _formulas(equations, latex)
 
 
-@options.command("importance")
+@frame.command("importance")
 @options.times()
 @click.option("--no-fussell-vesely", is_flag=True, help="Leave out the dearest measure.")
 @_measure
@@ -155,17 +154,16 @@ def importance(
     The others are criticality, Fussell-Vesely, risk achievement and risk reduction. Events are
     ranked by criticality. A measure that is 0/0 is undefined.
     """
-    system, symbolic = options.fault_tree(model), symbolic or latex
+    system, symbolic = checks.fault_tree(model), symbolic or latex
     settings |= {"symbolic": symbolic, "fussell_vesely": not no_fussell_vesely}
     rows, equations = [], []
-    for time, moment in _moments(
-        times if symbolic else options.mission_times(system, times), symbolic
-    ):
+    moments = _moments(times if symbolic else checks.mission_times(system, times), symbolic)
+    for time, moment in moments:
         found = list(symrel.importance(system, moment, **settings).items())
         if not symbolic:
             found.sort(key=lambda pair: pair[1].criticality or 0, reverse=True)
         for event, each in found:
-            labels = {**({"time": time} if times else {}), "event": event}
+            labels = {**output.when(times, time), "event": event}
             measures = each._asdict()
             if no_fussell_vesely:
                 del measures["fussell_vesely"]

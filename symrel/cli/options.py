@@ -1,25 +1,18 @@
-"""The options that commands share, and the frame around each command that reads a model."""
+"""The options that commands share."""
 
 from __future__ import annotations
 
-import json
-import os
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from functools import wraps
 from typing import Any
 
 import click
 
 from symrel import limits, shortcuts
-from symrel.cli import numerals, terminal
-from symrel.cli.output import Output
-from symrel.errors import LimitError, ModelError, suggestion
-from symrel.places import located
+from symrel.cli import numerals
+from symrel.errors import ModelError, suggestion
 
 Decorator = Callable[[Any], Any]
-
-NO_MEMORY = "out of memory. Ask for fewer digits or jobs, split the model, or give it more memory."
 
 
 class Count(click.ParamType):
@@ -60,8 +53,7 @@ def times(text: str = "Mission time, or FROM:TO:STEP. May be repeated.") -> Deco
     return numbers("-t", "--time", "times", metavar="T", help=text)
 
 
-def digits(default: int = 15) -> Decorator:
-    text = "Significant digits."
+def digits(default: int = 15, text: str = "Significant digits.") -> Decorator:
     return click.option(
         "-d", "--digits", type=Count(), default=default, show_default=True, help=text
     )
@@ -71,9 +63,33 @@ def output(text: str, required: bool = False) -> Decorator:
     return click.option("-o", "--output", "path", metavar="FILE", required=required, help=text)
 
 
+def vary(required: bool = False) -> Decorator:
+    """Return the option that names a parameter and its values."""
+
+    def parse(context: click.Context, _: Any, texts: tuple[str, ...]) -> Any:
+        if len(texts) > 1:
+            raise click.UsageError("Only one parameter can vary. Fix the rest with --set.", context)
+        return numerals.varied(texts[0]) if texts else None
+
+    return click.option(
+        "--vary",
+        metavar="NAME=VALUES",
+        multiple=True,
+        required=required,
+        callback=parse,
+        help="A parameter and its values: p=0.1,0.2,0.5 or p=FROM:TO:STEP.",
+    )
+
+
+quantity = click.option(
+    "--reliability/--unreliability",
+    default=None,
+    help="What to give. The default is U for a fault tree, and R for a multi-state system.",
+)
 demands = numbers(
     "--demand", "demands", metavar="D", help="Demand on a multi-state system. May be repeated."
 )
+top = click.option("--top", metavar="NAME", help="Take this gate or event as the top.")
 jobs = click.option("-j", "--jobs", type=Count(), default=1, help="Processes to work in.")
 latex = click.option("--latex", is_flag=True, help="Print LaTeX.")
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
@@ -129,125 +145,3 @@ def _changed_limits(texts: Iterable[str]) -> Iterator[None]:
         yield
     finally:
         vars(limits).update(stated)
-
-
-def command(
-    name: str, cls: type[click.Command] = click.Command
-) -> Callable[[Callable[..., Output]], click.Command]:
-    """Make a command of a function that takes a model and its options, and returns an Output."""
-
-    def decorate(function: Callable[..., Output]) -> click.Command:
-        @wraps(function)
-        def run(files: tuple[str, ...], top: str | None, as_json: bool, **options: Any) -> int:
-            from symrel.formats import load
-
-            at_most_one(json=as_json, latex=options.get("latex"), csv=options.get("csv"))
-            _check_output(options.get("path"), [*files, options.get("claims")])
-            with _about(files[0]):
-                with terminal.showing_progress():
-                    found = function(load(*files, top=top), **options)
-                return show(found, as_json)
-
-        made = click.command(name, cls=cls)(run)
-        top = click.option("--top", metavar="NAME", help="Take this gate or event as the top.")
-        made = switches(as_json(top(made)))
-        made.params.insert(0, click.Argument(["files"], nargs=-1, required=True, metavar="MODEL"))
-        return made
-
-    return decorate
-
-
-def show(found: Output, as_json: bool) -> int:
-    """Print a command's output, and return its exit status."""
-    if as_json:
-        print(json.dumps(found.record, indent=2, default=list))
-    else:
-        terminal.write(found.lines)
-    return found.status
-
-
-@contextmanager
-def _about(source: str) -> Iterator[None]:
-    """Name the model in each error that has no place of its own."""
-    with located(source):
-        try:
-            yield
-        except MemoryError:
-            raise LimitError(NO_MEMORY) from None
-        except RecursionError:
-            raise LimitError(
-                "the model or its formula is nested too deeply. Ask for numbers, or solve a part "
-                "of it with --top."
-            ) from None
-
-
-def _check_output(path: str | None, inputs: Iterable[str | None]) -> None:
-    """Refuse, before any long work, a file that cannot be written or that is an input."""
-    if path is None:
-        return
-    if not path or os.path.isdir(path):
-        raise ModelError(f"{path!r} is no name for a file. Give one.", "--output")
-    if not os.path.isdir(os.path.dirname(path) or "."):
-        raise ModelError("its folder does not exist. Create it, or choose another.", path)
-    existing = (x for x in inputs if x and os.path.exists(x) and os.path.exists(path))
-    if any(os.path.samefile(x, path) for x in existing):
-        raise ModelError("this would overwrite an input. Choose another name.", path)
-
-
-def check_suffix(path: str | None, *suffixes: str) -> None:
-    """Refuse an output file of another kind than these."""
-    if path is not None and not path.lower().endswith(suffixes):
-        raise ModelError(f"cannot write this kind. End the name in {' or '.join(suffixes)}.", path)
-
-
-def at_most_one(**given: Any) -> None:
-    """Refuse options that exclude each other."""
-    chosen = [f"--{name.replace('_', '-')}" for name, value in given.items() if _is_given(value)]
-    if len(chosen) > 1:
-        raise click.UsageError(f"{' and '.join(chosen)} exclude each other. Give one of them.")
-
-
-def refuse(reason: str, **given: Any) -> None:
-    """Refuse options that mean nothing here, so that none is accepted and then ignored."""
-    for name, value in given.items():
-        if _is_given(value):
-            raise ModelError(f"--{name.replace('_', '-')} {reason}. Leave it out.")
-
-
-def _is_given(value: Any) -> bool:
-    return not (value is None or value is False or value in ([], (), {}))
-
-
-def is_multistate(model: Any) -> bool:
-    return hasattr(model, "performance")
-
-
-def refuse_demands(model: Any, demands: Any) -> None:
-    if not is_multistate(model):
-        refuse("is for a multi-state system, and this is a fault tree", demand=demands)
-
-
-def fault_tree(model: Any) -> Any:
-    """Return the model, unless it is a multi-state system."""
-    if is_multistate(model):
-        raise ModelError(
-            "this command needs a fault tree, and the model is a multi-state system. "
-            "Use eval with --demand, formula, sweep or sharing."
-        )
-    return model
-
-
-def mission_times(system: Any, times: list[Any]) -> list[Any]:
-    """Return the times that were given. A tree of constant probabilities needs none."""
-    import sympy
-
-    from symrel.lifetimes import Probability
-    from symrel.model.structure import modes
-
-    if times:
-        return times
-    lives = (life for event in system.events.values() for life in modes(event))
-    delayed = any(dependency.delay is not None for dependency in system.dependencies)
-    if system.timed or delayed or not all(isinstance(life, Probability) for life in lives):
-        raise ModelError("the result depends on the mission time. Give one, as in --time 1000.")
-    return [sympy.S.Zero]

@@ -9,7 +9,7 @@ from symrel.cli.terminal import harmless
 
 Row = dict[str, Any]
 
-# A longer fraction is of no use to a reader, and stays whole in JSON.
+# A longer fraction is of no use to a reader, so only JSON has it.
 _LONGEST_FRACTION = 80
 
 
@@ -31,6 +31,11 @@ def written(path: str) -> Output:
     return Output([f"Wrote {path}"], {"output": path})
 
 
+def lines_of(text: str) -> list[str]:
+    """Split text at line feeds alone, so that no other control character starts a line."""
+    return text.removesuffix("\n").split("\n")
+
+
 def table(rows: Sequence[Row]) -> Iterator[str]:
     """Yield a table whose heads are the rows' keys.
 
@@ -39,9 +44,10 @@ def table(rows: Sequence[Row]) -> Iterator[str]:
     ----  --------------
     1     undefined
     """
+    rows = [{key: x for key, x in row.items() if not _is_long_fraction(key, x)} for row in rows]
     keys = list(dict.fromkeys(key for row in rows for key in row))
     heads = [key.replace("_", " ") for key in keys]
-    return columns([heads, *([_cell(key, row.get(key, "")) for key in keys] for row in rows)])
+    return columns([heads, *([_cell(row.get(key, "")) for key in keys] for row in rows)])
 
 
 def columns(rows: Sequence[Sequence[str]]) -> Iterator[str]:
@@ -61,13 +67,15 @@ def _width(text: str) -> int:
     return cell_len(text)
 
 
-def _cell(key: str, value: Any) -> str:
+def _is_long_fraction(key: str, value: Any) -> bool:
+    return key.startswith("exact") and len(value) > _LONGEST_FRACTION
+
+
+def _cell(value: Any) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, list):
         return ", ".join(value) or "-"
-    if key.startswith("exact") and len(value) > _LONGEST_FRACTION:
-        return "(long: see --json)"
     return "undefined" if value is None else str(value)
 
 
@@ -83,6 +91,11 @@ def given(number: Any) -> str:
     from symrel.analysis.sweeps import number_text
 
     return number_text(number)
+
+
+def when(times: Sequence[Any], time: str) -> Row:
+    """Return the cell for a time, unless the user gave no times because the model needs none."""
+    return {"time": time} if times else {}
 
 
 def guarantee(*values: Any) -> str:

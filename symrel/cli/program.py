@@ -15,8 +15,10 @@ import click
 
 from symrel.cli import (
     evaluation,
+    figures,
     files,
     formulas,
+    frame,
     measures,
     options,
     structure,
@@ -24,6 +26,7 @@ from symrel.cli import (
     terminal,
     verification,
 )
+from symrel.cli.cures import for_command_line
 from symrel.errors import LimitError, SymrelError
 
 BAD_INPUT, LIMIT, BUG, INTERRUPTED, BROKEN_PIPE = 2, 3, 70, 130, 141
@@ -45,7 +48,7 @@ _SECTIONS = {
         measures.sensitivity,
         measures.importance,
     ],
-    "Files": [files.convert, files.examples],
+    "Figures and files": [figures.plot, figures.diagram, files.convert, files.examples],
 }
 
 
@@ -100,7 +103,7 @@ def _run(arguments: list[str]) -> int:
 def _settings() -> Iterator[None]:
     # Collecting sympy's objects, as they load and again at exit, is much of a short run.
     thresholds, most_digits = gc.get_threshold(), sys.get_int_max_str_digits()
-    gc.set_threshold(100_000, 20, 20)
+    gc.set_threshold(500_000, 20, 20)
     atexit.register(gc.freeze)
     sys.set_int_max_str_digits(0)  # Exact numbers have limits of their own.
     terminal.escape_what_cannot_be_encoded()
@@ -135,9 +138,9 @@ def _explained(error: BaseException) -> tuple[int, str]:
         command = error.ctx.command_path if error.ctx else "symrel"
         return BAD_INPUT, f"{error.format_message()} See '{command} --help'."
     if isinstance(error, SymrelError):
-        return LIMIT if isinstance(error, LimitError) else BAD_INPUT, str(error)
+        return LIMIT if isinstance(error, LimitError) else BAD_INPUT, for_command_line(str(error))
     if isinstance(error, MemoryError):
-        return LIMIT, options.NO_MEMORY
+        return LIMIT, frame.NO_MEMORY
     if isinstance(error, OSError) and error.strerror:
         place = error.filename or "standard output"
         return BAD_INPUT, f"{place}: {error.strerror.lower()}. Check it, and try again."

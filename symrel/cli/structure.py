@@ -10,13 +10,13 @@ import click
 
 import symrel
 from symrel import progress
-from symrel.cli import options, output, terminal
+from symrel.cli import checks, frame, options, output, terminal
 from symrel.cli.output import Output, Row
 
 _FIRST = 1_000
 
 
-@options.command("cutsets")
+@frame.command("cutsets")
 @click.option("--count", is_flag=True, help="Count them, and list none.")
 @click.option("--max-order", type=options.Count(), help="Only those of at most so many events.")
 @click.option("--sequences", is_flag=True, help="Minimal cut sequences instead.")
@@ -36,13 +36,14 @@ def cutsets(
 
     Cut sets are listed from the smallest up, one to a line.
     """
-    options.at_most_one(sequences=sequences, disjoint=disjoint)
-    options.at_most_one(max_order=max_order, disjoint=disjoint)
-    options.at_most_one(count=count, first=first, all=every)
-    system = options.fault_tree(model)
+    checks.at_most_one(sequences=sequences, disjoint=disjoint)
+    checks.at_most_one(max_order=max_order, disjoint=disjoint)
+    checks.at_most_one(count=count, first=first, all=every)
+    system = checks.fault_tree(model)
+    orders: dict[int, int] = {}
     if disjoint:
         products = symrel.disjoint_products(system)
-        key, orders, total = "products", {}, products.count()
+        key, total = "products", products.count()
         items: Iterable[Any] = (str(product.expression) for product in products)
     else:
         key = "sequences" if sequences else "cut_sets"
@@ -83,7 +84,7 @@ def _joined(items: Iterable[Iterable[str]], sign: str) -> Iterator[str]:
     return (sign.join(map(quoted, names)) or "(failed from the start)" for names in items)
 
 
-@options.command("cases")
+@frame.command("cases")
 @options.number("-t", "--time", metavar="T", help="Give probabilities at this time.")
 @click.option("--merge-selective", is_flag=True, help="Do not split cases by selective modes.")
 @options.digits(10)
@@ -95,8 +96,8 @@ def cases(model: Any, time: Any, merge_selective: bool, **settings: Any) -> Outp
     propagated. With --time, it has a probability, and a joint one with the system's failure.
     """
     if time is None:
-        options.refuse("needs --time", set=settings["values"])
-    table = symrel.case_table(options.fault_tree(model), selective=not merge_selective)
+        checks.refuse("has no effect without --time", set=settings["values"])
+    table = symrel.case_table(checks.fault_tree(model), selective=not merge_selective)
     rows = [_case(case, time, settings) for case in _counted(table)]
     if time is None:
         return output.results(rows)

@@ -7,38 +7,16 @@ from typing import Any
 import click
 
 import symrel
-from symrel.cli import numerals, options, output
+from symrel.cli import checks, frame, options, output
 from symrel.cli.output import Output
 from symrel.errors import ModelError
 
 
-def vary(required: bool = False) -> options.Decorator:
-    """Return the option that names a parameter and its values."""
-
-    def parse(context: click.Context, _: Any, texts: tuple[str, ...]) -> Any:
-        if len(texts) > 1:
-            raise click.UsageError("Only one parameter can vary. Fix the rest with --set.", context)
-        return numerals.varied(texts[0]) if texts else None
-
-    return click.option(
-        "--vary",
-        metavar="NAME=VALUES",
-        multiple=True,
-        required=required,
-        callback=parse,
-        help="A parameter and its values: p=0.1,0.2,0.5 or p=FROM:TO:STEP.",
-    )
-
-
-@options.command("sweep")
-@vary(required=True)
+@frame.command("sweep")
+@options.vary(required=True)
 @options.times()
 @options.demands
-@click.option(
-    "--reliability/--unreliability",
-    default=None,
-    help="What to give. The default is U for a fault tree, and R for a multi-state system.",
-)
+@options.quantity
 @options.digits()
 @options.values
 @options.jobs
@@ -57,11 +35,11 @@ def sweep(
     **settings: Any,
 ) -> Output:
     """Tabulate U or R over the values of one parameter."""
-    options.at_most_one(output=path, csv=csv, latex=latex)
-    options.check_suffix(path, ".csv", ".tex")
-    options.refuse_demands(model, demands)
-    if not options.is_multistate(model):
-        times = options.mission_times(model, times)
+    checks.at_most_one(output=path, csv=csv, latex=latex)
+    checks.suffix(path, ".csv", ".tex")
+    checks.refuse_demands(model, demands)
+    if not checks.is_multistate(model):
+        times = checks.mission_times(model, times)
     elif not demands:
         raise ModelError("a multi-state system is swept at demands. Give one, as in --demand 40.")
     found = symrel.sweep(
@@ -71,7 +49,7 @@ def sweep(
         found.save(path)
         return output.written(path)
     if csv or latex:
-        return Output((found.csv() if csv else found.latex()).rstrip("\n").split("\n"))
+        return Output(output.lines_of(found.csv() if csv else found.latex()))
     heads, *rows = found.rows()
     records = [dict(zip(["value", *heads[1:]], row, strict=True)) for row in rows]
     return Output(output.columns([heads, *rows]), {"parameter": heads[0], "results": records})

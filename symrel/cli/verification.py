@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import re
 from typing import Any
 
 import click
 
 import symrel
-from symrel.cli import options, output
+from symrel.cli import checks, frame, options, output
 from symrel.cli.output import Output
 
 
@@ -28,7 +29,7 @@ class _Verify(click.Command):
         return super().invoke(ctx)
 
 
-@options.command("verify", _Verify)
+@frame.command("verify", cls=_Verify)
 @options.number("--tolerance", metavar="X", help="Relative error allowed, where a row gives none.")
 @options.number("--sigmas", metavar="X", help="Standard errors allowed: 3.")
 @click.option("--decimal", type=click.Choice([".", ","]), help="Decimal mark of the file.")
@@ -56,12 +57,23 @@ def verify(
     """
     common = {"values": values, "tolerance": tolerance}
     if formula is None:
-        options.refuse("is for --formula", reliability=reliability, demand=demand)
+        checks.refuse("is for --formula", reliability=reliability, demand=demand)
         return _claims(model, claims, **common, **for_files)
     path, jobs = for_files.pop("path"), for_files.pop("jobs")
-    options.refuse("is for a file of claims", output=path, jobs=jobs > 1, **for_files)
-    options.refuse_demands(model, demand)
-    return _formula(model, formula, reliability=reliability or None, demand=demand, **common)
+    checks.refuse("is for a file of claims", output=path, jobs=jobs > 1, **for_files)
+    checks.refuse_demands(model, demand)
+    working: bool | None = reliability or None
+    if left := re.match(r"\s*([UR])(?:\(t\))?\s*=", formula):
+        if reliability and left[1] == "U":
+            raise click.UsageError("The formula starts with U. Leave out --reliability.")
+        formula, working = formula[left.end() :], left[1] == "R"
+    return _formula(
+        model,
+        formula,
+        reliability=working,
+        demand=demand,
+        **common,
+    )
 
 
 def _claims(model: Any, claims: str, path: str | None, sigmas: Any, **settings: Any) -> Output:
@@ -70,7 +82,8 @@ def _claims(model: Any, claims: str, path: str | None, sigmas: Any, **settings: 
         report.save(path)
     reasons = [f"{check.place}: {check.reason}" for check in report if check.reason]
     lines = [*output.columns(report.rows()), "", *reasons, report.summary()]
-    return Output(lines, report.as_dict(), status=0 if report.holds else 1)
+    rows = [check.as_dict() | {"correct_digits": str(check.correct_digits)} for check in report]
+    return Output(lines, {"holds": report.holds, "results": rows}, status=0 if report.holds else 1)
 
 
 def _formula(model: Any, formula: str, **settings: Any) -> Output:

@@ -1,0 +1,82 @@
+"""The frame around each command: read the model, show progress, print what was found."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import wraps
+from typing import Any
+
+import click
+
+from symrel.cli import checks, options, terminal
+from symrel.cli.output import Output
+from symrel.errors import LimitError
+from symrel.places import located
+
+NO_MEMORY = "out of memory. Ask for fewer digits or jobs, split the model, or give it more memory."
+
+
+def command(
+    name: str, *, symbolic: bool = False, cls: type[click.Command] = click.Command
+) -> Callable[[Callable[..., Output]], click.Command]:
+    """Make a command of a function that takes a model and its options, and returns an Output.
+
+    For a `symbolic` command, --set may bring in new symbols.
+    """
+
+    def decorate(function: Callable[..., Output]) -> click.Command:
+        @wraps(function)
+        def run(files: tuple[str, ...], top: str | None, as_json: bool, **given: Any) -> int:
+            checks.at_most_one(json=as_json, latex=given.get("latex"), csv=given.get("csv"))
+            checks.output_file(given.get("path"), [*files, given.get("claims")])
+            with _about(files[0]):
+                with terminal.showing_progress():
+                    model = _load(files, top)
+                    if not (symbolic or given.get("symbolic") or given.get("latex")):
+                        checks.numeric(given.get("values", {}), model)
+                    found = function(model, **given)
+                return show(found, as_json)
+
+        made = options.switches(options.as_json(options.top(click.command(name, cls=cls)(run))))
+        made.params.insert(0, click.Argument(["files"], nargs=-1, required=True, metavar="MODEL"))
+        return made
+
+    return decorate
+
+
+def _load(files: tuple[str, ...], top: str | None) -> Any:
+    from symrel.formats import load
+
+    for extra in files[1:]:
+        if not extra.lower().endswith(".xml"):
+            raise click.UsageError(
+                f"Unexpected argument {extra!r}. A value follows its option, as in --time 900 or "
+                "--set NAME=VALUE, and only Open-PSA models span several files."
+            )
+    return load(*files, top=top)
+
+
+def show(found: Output, as_json: bool) -> int:
+    """Print a command's output, and return its exit status."""
+    if as_json:
+        print(json.dumps(found.record, indent=2, default=list))
+    else:
+        terminal.write(found.lines)
+    return found.status
+
+
+@contextmanager
+def _about(source: str) -> Iterator[None]:
+    """Name the model in each error that has no place of its own."""
+    with located(source):
+        try:
+            yield
+        except MemoryError:
+            raise LimitError(NO_MEMORY) from None
+        except RecursionError:
+            raise LimitError(
+                "the model or its formula is nested too deeply. Ask for numbers, or solve a part "
+                "of it with --top."
+            ) from None
