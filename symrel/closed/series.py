@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from fractions import Fraction
+from functools import cmp_to_key
 from math import ceil, factorial
 
 import sympy
@@ -38,13 +39,18 @@ from symrel.numbers.exact import t
 _MISSION = -1
 # How far past its lowest possible degree the first term is looked for.
 _SEARCH = (Fraction(1, 10**6), 1, 2, 4, 8, 16, 32)
+# Terms of a coefficient past which it is not worth factoring.
+_FACTORED = 30
 _NAMED = Exponential | Weibull | Erlang | Gamma
 
 
 def power_series(node: Node, order: sympy.Rational) -> sympy.Expr:
     """Return the terms of a node below t^order, with an O term."""
     found = _Series(node).coefficients(powers.fraction(order))
-    return sympy.Add(*(_term(*term) for term in found.items()), sympy.Order(t**order, t))
+    terms = [x for term in found.items() for x in sympy.Add.make_args(_term(*term))]
+    terms = sorted([*terms, sympy.Order(t**order, t)], key=cmp_to_key(sympy.Basic.compare))
+    # Sympy would take a limit of each term, to learn that the O term does not hold it.
+    return sympy.Add(*terms, evaluate=False)
 
 
 def first_term(node: Node) -> sympy.Expr:
@@ -60,7 +66,7 @@ def first_term(node: Node) -> sympy.Expr:
 
 
 def _term(degree: Fraction, coefficient: sympy.Expr) -> sympy.Expr:
-    if not coefficient.is_number:
+    if not coefficient.is_number and len(coefficient.args) <= _FACTORED:
         coefficient = factored(sympy.factor_terms(coefficient))
     return coefficient * t ** sympy.Rational(degree)
 

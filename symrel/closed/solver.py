@@ -163,8 +163,8 @@ class _Solver(Writer):
     ) -> sympy.Expr:
         body = self.parts.factored(body, variable)
         solved = self._closed(body, variable, lower, upper)
-        if solved is None and lower == 0:
-            solved = self._swapped(body, variable, upper)
+        if solved is None:
+            solved = self._swapped(body, variable, lower, upper)
         return super().integral(body, variable, lower, upper) if solved is None else solved
 
     def _closed(
@@ -180,16 +180,19 @@ class _Solver(Writer):
                 return constant / scale * (at(cdf, {moment(0): upper}) - start)
         return special.integrate(body, variable, lower, upper, self.parts)
 
-    def _swapped(self, body: sympy.Expr, x: Variable, upper: sympy.Expr) -> sympy.Expr | None:
-        """Remove one level: ∫ g(x)·∫_0^x h(y) dy dx is ∫ h(y)·∫_y^upper g(x) dx dy."""
+    def _swapped(
+        self, body: sympy.Expr, x: Variable, lower: sympy.Expr, upper: sympy.Expr
+    ) -> sympy.Expr | None:
+        """Remove one level of ∫ g(x)·∫ h(y) dy dx over a triangle, by integrating g first."""
         factors = sympy.Mul.make_args(body)
         nested = [f for f in factors if isinstance(f, sympy.Integral) and f.has(x)]
-        if len(nested) != 1 or nested[0].limits[-1][1:] != (0, x):
+        if len(nested) != 1 or nested[0].limits[-1][1:] not in ((lower, x), (x, upper)):
             return None
-        *others, (y, _, _) = nested[0].limits
+        *others, (y, start, _) = nested[0].limits
         inner = sympy.Integral(nested[0].function, *others) if others else nested[0].function
         outer = sympy.Mul(*(f for f in factors if f is not nested[0]))
-        tail = None if inner.has(x) else self._closed(outer, x, y, upper)
+        ends = (lower, y) if start == x else (y, upper)
+        tail = None if inner.has(x) else self._closed(outer, x, *ends)
         if tail is None:
             return None
-        return self.parts.integral(at(inner * tail, {y: x}), x, sympy.S.Zero, upper)
+        return self.parts.integral(at(inner * tail, {y: x}), x, lower, upper)

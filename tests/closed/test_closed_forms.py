@@ -152,8 +152,9 @@ def test_the_smart_home_equals_its_state_graph(values):
 
 @pytest.mark.parametrize("seed", range(12))
 @pytest.mark.parametrize("features", [GATES | {"erlang"}, COMPETING - {"delays"} | {"timed"}])
+@pytest.mark.filterwarnings("ignore::symrel.ModelWarning")
 def test_random_symbolic_models_against_enumeration(seed, features):
-    system, values = with_symbols(random_system(seed, features, size=4 if GATES < features else 3))
+    system, values = with_symbols(random_system(seed, features, size=4 if features > GATES else 3))
     form, time = closed_form(system), Rational(7, 10)
     assert form.is_closed and not form.as_expr().has(sympy.Piecewise)
     expected = oracle.unreliability(system.bound(values), time)

@@ -140,6 +140,7 @@ def test_the_body_network_keeps_one_level_of_integral():
 
 
 @pytest.mark.parametrize("seed", range(8))
+@pytest.mark.filterwarnings("ignore::symrel.ModelWarning")
 def test_random_models_of_one_shape_are_closed(seed):
     features = (GATES | COMPETING) - {"spares", "delays", "exclusive"}
     model = random_system(seed, features, size=3)

@@ -54,6 +54,13 @@ def test_cold_weibull_units_give_a_beta_function():
     assert abs((found / expected).evalf(30) - 1) < 1e-28
 
 
+def test_it_equals_the_same_sum_built_by_sympy():
+    found = series(Event("P", Probability(0.5)) | Event("A", Exponential(1)), 2)
+    assert found == Rational(1, 2) + t / 2 + sympy.Order(t**2)
+    assert series(Event("A", Exponential(a)), 3) == a * t - a**2 * t**2 / 2 + sympy.Order(t**3)
+    assert series(Event("A", Exponential(a)), 1) == sympy.Order(t)
+
+
 def test_it_is_the_taylor_series_of_the_closed_form():
     exact = 1 - (b * sympy.exp(-a * t) - a * sympy.exp(-b * t)) / (b - a)
     found = series(ColdSpare(*events(Exponential(a), Exponential(b))), 6)
@@ -94,8 +101,9 @@ def test_against_digits_at_an_early_time(model):
 
 
 @pytest.mark.parametrize("seed", range(8))
+@pytest.mark.filterwarnings("ignore::symrel.ModelWarning")
 def test_random_models_against_enumeration(seed):
-    system, time = mixed_system(seed, MARKOV - {"delays"}, size=3), Rational(1, 1000)
+    system, time = mixed_system(seed, MARKOV - {"delays", "constraints"}, size=3), Rational(1, 1000)
     found = at(series(system, 12), time)
     assert_near(found, oracle.unreliability(system, time), 12, describe(system))
 

@@ -9,7 +9,6 @@ from symrel import (
     Custom,
     Erlang,
     Event,
-    Exponential,
     Gamma,
     Lognormal,
     ModelError,
@@ -84,6 +83,15 @@ def test_any_integrand_against_quadrature(integrand):
     with mpmath.workdps(30):
         expected = mpmath.quad(function, [0, 1, 2]).real
     assert_near(sequence_integral(Integral(integrand, (x, 0, t)), 2, digits=13), expected, 12)
+
+
+def test_three_unlike_shapes_leave_one_integral():
+    shapes = zip((1.5, 1.7, 3), (x, y, z), strict=True)
+    densities = sympy.Mul(*(Weibull(shape=shape, rate=1).pdf(time) for shape, time in shapes))
+    typed = Integral(densities, (z, y, t), (y, x, t), (x, 0, t))
+    form = sequence_integral(typed)
+    assert [len(part.limits) for part in form.as_expr().atoms(Integral)] == [1]
+    assert_near(read_back(form, 2, digits=20), sequence_integral(typed, 2), 13)
 
 
 def test_a_variable_may_be_used_again():
