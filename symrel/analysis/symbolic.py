@@ -7,7 +7,7 @@ from typing import Any
 import sympy
 
 from symrel.decomposition import decompose
-from symrel.errors import ModelError
+from symrel.errors import LimitError, ModelError
 from symrel.expoly import NotExpandable, expand
 from symrel.model.system import System
 from symrel.model.values import by_name
@@ -53,7 +53,7 @@ def mean_life(system: System, values: Any) -> sympy.Expr:
     try:
         working = decompose(system.substitute(values)).working
         return expand(working, limit=_TERMS).integral_to_infinity()
-    except NotExpandable:
+    except (NotExpandable, LimitError):
         reliability = 1 - unreliability(system, values)
     if sympy.count_ops(reliability) <= _SHORT:
         parts = [_gamma_integral(term) for term in sympy.Add.make_args(_flat(reliability))]

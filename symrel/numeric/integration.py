@@ -221,7 +221,10 @@ class _Frames:
             return () if ends else above_integrals(node)
 
         uses = self.integrator.uses
-        for node in [node for node in walk([root], unknown) if node not in known]:
+        for node in walk([root], unknown):
+            # An Apply may come back to this frame, and finish or even drop a node of this walk.
+            if node in known or (used[node] == uses[node] and node is not root):
+                continue
             operands = unknown(node)
             if operands:
                 below = [known[operand] for operand in operands]

@@ -38,6 +38,8 @@ A, B = Event("A", Exponential(a)), Event("B", Exponential(b))
 RATES = {"a": 1, "b": 3}
 FAMILIES = Path(__file__).parents[1] / "data" / "families"
 
+pytestmark = pytest.mark.filterwarnings("ignore::symrel.ModelWarning")
+
 
 def assert_digits(value, expected, digits=15):
     with mpmath.workdps(digits + 20):

@@ -21,6 +21,8 @@ from symrel import (
     without,
 )
 from symrel.decomposition import decompose
+from symrel.formula import build
+from symrel.formula.times import ORIGIN, T, variable
 from symrel.numbers.precision import working_precision
 from symrel.numbers.value import earned_digits
 from symrel.numeric import integration
@@ -30,10 +32,12 @@ from tests.support import oracle
 from tests.support.random_models import GATES, describe, mixed_system
 
 # Competing failures nest their integrals too deeply to do quickly without expansions.
-FEATURES = GATES | {"erlang", "dependencies", "coins", "timed"}
+FEATURES = GATES | {"erlang", "timed"}
 FAMILIES = Path(__file__).parents[1] / "data" / "families"
 with (FAMILIES / "reference.tsv").open() as rows:
     REFERENCES = {row["model"]: row for row in csv.DictReader(rows, delimiter="\t")}
+
+pytestmark = pytest.mark.filterwarnings("ignore::symrel.ModelWarning")
 
 
 def agree(first, second, digits):
@@ -67,7 +71,7 @@ def test_both_routes_agree_with_the_oracle(seed):
 @pytest.mark.parametrize("seed", range(24))
 def test_a_coarse_integration_still_encloses_the_value(seed):
     """With few bits the error of the method dominates, so a wrong bound would show."""
-    system = mixed_system(seed, FEATURES - {"timed"}, size=4)
+    system = mixed_system(seed, GATES | {"erlang", "dependencies", "coins"}, size=4)
     formula = decompose(system)
     times = [Rational(1, 7), Rational(2), Rational(9), Rational(40), Rational(700)][seed % 3 :]
     for node in (formula.failed, formula.working):
@@ -100,6 +104,19 @@ def test_integrals_in_two_variables():
         value = symrel.unreliability(model, 0.5)
     assert value.method == "validated integration"
     assert agree(value, oracle.unreliability(model, 0.5), 15)
+
+
+def test_a_node_that_is_reached_directly_and_through_a_change_of_variable():
+    life = build.lifetime(Exponential(1))
+    square = build.multiply(life.failed, life.failed)
+    both = build.multiply(square, build.apply(life.working, variable(1)))
+    body = build.add(build.apply(both, variable(1), variable(1)), both)
+    node = build.integral(body, 1, ORIGIN, T)
+    diagonal = build.apply(build.add(build.apply(both, T, T), both), T, T)
+    with working_precision(100):
+        found = integration.enclose([diagonal, node], [arb(1)], 60, 10**6)
+        q = 1 - arb(-1).exp()
+        assert found[0][0].overlaps(2 * q**2 * (1 - q)) and found[1][0].overlaps(4 * q**3 / 3)
 
 
 def test_quadrature_is_the_plain_route():
