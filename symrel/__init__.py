@@ -45,6 +45,8 @@ __all__ = sorted(_HOME)
 if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> Any:
+        if name == "limits":
+            return import_module("symrel.limits")
         if name not in _HOME:
             raise AttributeError(f"module 'symrel' has no attribute {name!r}")
         value = globals()[name] = getattr(import_module(f"symrel.{_HOME[name]}"), name)

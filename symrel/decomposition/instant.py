@@ -136,7 +136,7 @@ class Instants:
                     for effect, rank in zip(waiting, order, strict=True)
                 }
             )
-            outcomes.add(self._outcome(_Unchecked().settle(reranked)))
+            outcomes.add(self._outcome(Unchecked().settle(reranked)))
         if len(outcomes) > 1:
             self._warn(names, "fail")
 
@@ -153,7 +153,7 @@ class Instants:
         )
 
 
-class _Unchecked(Instants):
+class Unchecked(Instants):
     """Settles an instant without trying other orders."""
 
     def fire(self, network: Network, given: Mapping[int, int]) -> Network:

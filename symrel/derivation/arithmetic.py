@@ -34,7 +34,10 @@ def digits(text: str) -> Box:
     if power and mantissa == "1":
         return atom(power, binding=Binding.PRODUCT)
     step = len(mantissa) if len(mantissa) < 24 else _GROUP
-    groups = [Piece(mantissa[i : i + step], 400) for i in range(0, len(mantissa), step)]
+    groups = [
+        Piece(mantissa[i : i + step], boxes.IN_NUMBER * bool(i))
+        for i in range(0, len(mantissa), step)
+    ]
     box = Box(tuple(groups), Binding.PRODUCT if power else Binding.ATOM)
     return box.wrapped(after=rf" \times {power}" * bool(power))
 

@@ -5,12 +5,13 @@ from __future__ import annotations
 import numbers
 import os
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from typing import Any
 
 import sympy
 
 from symrel import progress
-from symrel.analysis.values import Values, checked_time
+from symrel.analysis.values import Values, check_times, checked_time
 from symrel.decomposition import decompose
 from symrel.derivation.cases import cases_section
 from symrel.derivation.document import Block, Heading, Text, Words
@@ -19,20 +20,24 @@ from symrel.derivation.multistate import MultiStateSections
 from symrel.derivation.notation import Notation
 from symrel.derivation.page import Page
 from symrel.derivation.results import closed_section, values_section
-from symrel.derivation.steps import Steps
+from symrel.derivation.steps import Steps, is_small
 from symrel.derivation.structure import structure_section
-from symrel.errors import ModelError
+from symrel.errors import LimitError, ModelError
 from symrel.formats.text import write_atomically
 from symrel.model.graph import inputs_first
 from symrel.model.system import System, as_system
 from symrel.model.values import by_name
 from symrel.multistate.system import MultiStateSystem
 from symrel.numbers.precision import checked_digits
+from symrel.qualitative.leaves import Leaves
 
 # Widths in points: of a document of its own, of LaTeX's article class, and the range accepted.
 _STANDALONE, _ARTICLE, _NARROWEST, _WIDEST = 440, 345, 170, 2_000
 _UNITS = {"pt": 1.0, "mm": 72.27 / 25.4, "cm": 72.27 / 2.54, "in": 72.27}
 _NOTEBOOK = 460
+
+# The width of a line, the times and the digits.
+Settings = tuple[float, list[sympy.Expr], int]
 
 
 class Derivation:
@@ -116,10 +121,9 @@ def derive(
 
 
 def _listed(value: Any) -> list[Any]:
-    several = (
-        isinstance(value, Iterable) and not isinstance(value, str) and getattr(value, "ndim", 1)
-    )
-    return list(value) if several else [] if value is None else [value]
+    if isinstance(value, str) or not isinstance(value, Iterable) or getattr(value, "ndim", 1) == 0:
+        return [] if value is None else [value]
+    return list(value)
 
 
 def _checked_width(width: Any) -> float:
@@ -166,20 +170,23 @@ def _parameters(system: System | MultiStateSystem) -> Iterable[str]:
     return dict.fromkeys([*system.parameters, *system.free_parameters])
 
 
-def _fault_tree(given: System, settings: tuple[float, list[sympy.Expr], int]) -> Iterator[Block]:
-    if settings[1]:
-        given.bound()  # A missing value is reported before any long work.
-    formula = decompose(given)
+def _fault_tree(given: System, settings: Settings) -> Iterator[Block]:
     system, unnamed = with_names(given)
-    gates = [x for x, gate in system.gates.items() if gate.named and x != system.top]
-    page = Page(
-        Notation(system.events, _top_down(system, gates), _parameters(system), unnamed), *settings
-    )
-    if system.top in system.gates and system.gates[system.top].named:
-        page.notation.aliases[system.top] = TOP
-    values = list(values_section(page, given, formula)) if page.times else []
+    page = Page(_notation(system, unnamed), *settings)
+    values, formula = [], None
+    if page.times:  # First, so that a missing value is reported before any long work.
+        bound = given.bound()
+        check_times(bound, page.times)
+        formula = decompose(bound)
+        values = list(values_section(page, bound, formula))
+    if formula is None or (given.free_parameters and is_small(formula)):
+        with suppress(LimitError):
+            formula = decompose(given)
     yield from model_section(page, system)
     yield from structure_section(page, system)
+    if formula is None:
+        yield Text("The exact unreliability of this model is beyond the limits of the method.")
+        return
     steps = Steps(page, system, formula)
     if system.dependencies or steps.leaves.propagating:
         yield from cases_section(steps)
@@ -191,19 +198,25 @@ def _fault_tree(given: System, settings: tuple[float, list[sympy.Expr], int]) ->
     yield from values
 
 
-def _top_down(system: System, gates: list[str]) -> list[str]:
-    """Order gates as their equations are printed, so that their aliases are numbered so."""
-    below = inputs_first(
-        [system.top], lambda x: system.gates[x].inputs[::-1] if x in system.gates else ()
+def _notation(system: System, unnamed: list[str]) -> Notation:
+    """Number the gates as their equations are printed. A top that nothing else reads is TE."""
+    gates = system.gates
+    order = inputs_first([system.top], lambda x: gates[x].inputs[::-1] if x in gates else ())
+    named = [x for x in dict.fromkeys([*reversed(order), *gates]) if x in gates and gates[x].named]
+    linked = system.dependencies or system.constraints or Leaves(system).propagating
+    alone = not linked and all(system.top not in gate.inputs for gate in gates.values())
+    top = {system.top: TOP} if alone and system.top in named else {}
+    notation = Notation(
+        system.events, [x for x in named if x not in top], _parameters(system), unnamed
     )
-    rank = {name: i for i, name in enumerate(reversed(below))}
-    return sorted(gates, key=lambda name: rank.get(name, len(rank)))
+    notation.aliases |= top
+    return notation
 
 
 def _multistate(
     system: MultiStateSystem,
     demands: list[Any] | None,
-    settings: tuple[float, list[sympy.Expr], int],
+    settings: Settings,
 ) -> Iterator[Block]:
     structures = [name for name in system.order() if name in system.blocks and name != system.top]
     unnamed = [name for name in structures if not system.blocks[name].named]

@@ -12,6 +12,7 @@ from symrel.derivation.widths import math_width
 
 # What a break costs: before a term, before a factor, and more for each bracket around it.
 AT_TERM, AT_FACTOR, _IN_BRACKETS, _LINE = 0, 60, 75, 100
+IN_NUMBER = 100_000
 
 
 class Binding(IntEnum):
@@ -31,6 +32,11 @@ class Piece(NamedTuple):
     opening: str = ""
 
 
+def _joined(pieces: Sequence[Piece]) -> str:
+    """Put spaces between pieces, except within a number."""
+    return "".join(" " * (x.cost < IN_NUMBER) + x.tex for x in pieces).lstrip()
+
+
 @dataclass(frozen=True)
 class Box:
     """A formula. `brackets` counts nested ones, and `tall` says that it holds a fraction or ∫."""
@@ -42,7 +48,7 @@ class Box:
 
     @property
     def tex(self) -> str:
-        return " ".join(piece.tex for piece in self.pieces)
+        return _joined(self.pieces)
 
     @property
     def width(self) -> float:
@@ -160,7 +166,7 @@ def lines(box: Box, first: float, rest: float) -> list[str]:
     found, end = [], len(pieces)
     while end:
         start = best[end][1]
-        tex = pieces[start].opening * bool(start) + " ".join(x.tex for x in pieces[start:end])
+        tex = pieces[start].opening * bool(start) + _joined(pieces[start:end])
         found.append(shrunk(tex, rest if start else first))
         end = start
     return found[::-1]

@@ -68,8 +68,8 @@ class _Cases:
         )
         facts += ["which modes have propagated"] * self.steps.leaves.propagating
         yield Text(
-            f"Each case ${letter}_k$ says {', and '.join(facts)} by the time~$t$. The cases exclude "
-            "each other, so by the law of total probability"
+            f"Each case ${letter}_k$ says {', and '.join(facts)} by the time~$t$. The cases "
+            "exclude each other, so by the law of total probability"
         )
         total = rf"\sum_{{k=1}}^{{{len(table)}}} {self.joint}_k"
         parts = [

@@ -1,4 +1,4 @@
-"""The conditioned form of a static tree behind one trigger, whose length is the same for any size."""
+"""The conditioned form of a static tree behind one trigger. It is as short for any size."""
 
 from __future__ import annotations
 
@@ -77,8 +77,9 @@ def conditioned_form(steps: Steps) -> list[Block]:
         ),
         Text(
             rf"For any other event, and for each if ${tau} = \infty$, put $p_X = 0$. The trigger "
-            rf"itself has $q_{{{name}}} = 1$, or 0 if ${tau} = \infty$. Here $R_X = 1 - F_X$ and $f_X$ "
-            rf"belong to the local mode of $X$, and ${spared}$ to its global mode, or is 1 without one. "
+            rf"itself has $q_{{{name}}} = 1$, or 0 if ${tau} = \infty$. Here $R_X = 1 - F_X$ "
+            rf"and $f_X$ belong to the local mode of $X$, and ${spared}$ belongs to its global "
+            "mode, or is 1 without one. "
             + "The superscript d marks the delay of an isolation."
             * bool(delayed),
             follows=True,

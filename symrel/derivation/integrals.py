@@ -191,7 +191,7 @@ def _owners(system: System) -> dict[tuple[Lifetime, str], tuple[str, str]]:
     """Return the component and the mark of each lifetime, by the label that it has in a Formula."""
     owners = {}
     for name, event in system.events.items():
-        modes = [(event.life, ""), *[(event.global_life, "g")] * (event.global_life is not None)]
+        modes = [(event.life, ""), *([(event.global_life, "g")] if event.global_life else [])]
         several = len(event.selective) > 1
         modes += [(x.life, f"s{i or ''}") for i, x in enumerate(event.selective, several)]
         for life, mark in modes:
@@ -201,8 +201,9 @@ def _owners(system: System) -> dict[tuple[Lifetime, str], tuple[str, str]]:
                 owners[life.dormant(event.dormancy), f"{label}_dormant"] = name, f"{mark}w"
     delayed = Counter(x for each in system.dependencies if each.delay for x in each.targets)
     for number, each in enumerate(system.dependencies, 1):
-        for name in each.targets if each.delay else ():
-            owners[each.delay, f"{name}_delay"] = name, f"d{number}" if delayed[name] > 1 else "d"
+        if each.delay is not None:
+            marks = {x: f"d{number}" if delayed[x] > 1 else "d" for x in each.targets}
+            owners |= {(each.delay, f"{x}_delay"): (x, mark) for x, mark in marks.items()}
     return owners
 
 
@@ -267,7 +268,7 @@ def _argument(time: sympy.Expr, writer: Arithmetic) -> Box:
 
 
 def _rank(term: Term) -> tuple[Any, ...]:
-    """Order factors: scalars, what holds a density, distributions by their time, sums, integrals."""
+    """Order factors: scalars, densities, distributions by their time, sums, integrals."""
     if isinstance(term, Scalar):
         return (0,)
     if isinstance(term, Call):

@@ -24,8 +24,8 @@ from symrel.qualitative.reduction import DYNAMIC_KINDS
 TOP = r"\mathit{TE}"
 
 _FAMILIES = {
-    "Exponential": ("Exp", r"(\lambda)$ has the CDF $1 - e^{-\lambda t}$"),
-    "Weibull": ("Wei", r"(k, \lambda)$ has the CDF $1 - e^{-(\lambda t)^{k}}$"),
+    "Exponential": ("Exp", r"(\lambda)$ has the CDF ${1 - e^{-\lambda t}}$"),
+    "Weibull": ("Wei", r"(k, \lambda)$ has the CDF ${1 - e^{-(\lambda t)^{k}}}$"),
     "Erlang": ("Erl", r"(n, \lambda)$ is the sum of $n$ exponential times of rate~$\lambda$"),
     "Gamma": ("Gam", r"(k, \lambda)$ has the CDF $\gamma(k, \lambda t)/\Gamma(k)$"),
     "Lognormal": ("LN", r"(\mu, \sigma)$ has the CDF $\Phi((\ln t - \mu)/\sigma)$"),

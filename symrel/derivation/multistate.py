@@ -57,7 +57,8 @@ class MultiStateSections:
     def _symbol(self, name: str) -> str:
         if name == self.system.top and name in self.system.blocks:
             return "U(z)"
-        return f"{'u' if name in self.system.components else 'U'}_{{{self.page.notation.node(name)}}}(z)"
+        letter = "u" if name in self.system.components else "U"
+        return f"{letter}_{{{self.page.notation.node(name)}}}(z)"
 
     def _polynomial(self, terms: Iterable[tuple[sympy.Expr | None, sympy.Expr]]) -> Box:
         written = []
@@ -80,7 +81,8 @@ class MultiStateSections:
                 if timed
                 else "performance is a capacity. "
             )
-            + "In a u-function, the term $q z^{w}$ says that the performance is $w$ with probability~$q$. "
+            + "In a u-function, the term $q z^{w}$ says that the performance is $w$ with "
+            "probability~$q$. "
             + (
                 f"The first {len(shown)} components have"
                 if len(shown) < len(self.components)

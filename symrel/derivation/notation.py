@@ -53,7 +53,7 @@ class Notation:
         return {name: next(symbols) for name in names if name in needy}
 
     def letter(self, choices: str) -> str:
-        """Reserve the first of these letters that the model uses neither alone nor with a number."""
+        """Reserve the first of these letters that is not in use, alone or with a number."""
         stems = {re.sub(r"_\{\d+\}$", "", symbol) for symbol in self._taken}
         candidates = (x + "'" * n for n in count() for x in choices.split())
         self._taken.add(chosen := next(x for x in candidates if x not in stems))

@@ -9,10 +9,9 @@ import sympy
 
 from symrel import limits
 from symrel.analysis.formulas import closed_form
-from symrel.analysis.values import check_times, values_at
+from symrel.analysis.values import values_at
 from symrel.closed import ClosedForm
 from symrel.closed.parts import size
-from symrel.decomposition import decompose
 from symrel.derivation import boxes
 from symrel.derivation.boxes import Binding, Box, atom
 from symrel.derivation.document import Block, Equations, Heading, Text, display, enumeration
@@ -39,9 +38,7 @@ def closed_section(page: Page, system: System, formula: Formula) -> Iterator[Blo
     form = _printable(system, formula)
     rows = equations(page, form) if form else []
     if form and not form.is_closed and not (rows and page.fits((x for _, x in rows), 0.2)):
-        yield Text(
-            "No closed form was found for these lifetimes, so the integrals are evaluated numerically."
-        )
+        yield Text("No closed form was found for these lifetimes. The integrals need quadrature.")
         return
     if not form or not rows or not page.fits(right for _, right in rows):
         yield Text("A closed form, if there is one, is too long to print.")
@@ -129,11 +126,8 @@ def _functions(names: dict[Any, str]) -> list[Any]:
 
 
 def values_section(page: Page, system: System, formula: Formula) -> Iterator[Block]:
-    """Yield the table of U and R."""
-    bound = system.bound()
-    check_times(bound, page.times)
-    solved = decompose(bound) if system.free_parameters else formula
-    columns = [values_at(bound, solved, page.times, page.digits, x) for x in (False, True)]
+    """Yield the table of U and R, for a system whose parameters are bound."""
+    columns = [values_at(system, formula, page.times, page.digits, x) for x in (False, True)]
     yield Heading("Values")
     yield Text(guarantee([*columns[0], *columns[1]], page.digits))
     rows = zip(map(page.quantity, page.times), *(map(page.value, x) for x in columns), strict=True)

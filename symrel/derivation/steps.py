@@ -40,7 +40,7 @@ _MARKS = {
     "g": r"the superscript g marks a global mode",
     "s": r"the superscript s marks a selective mode",
     "d": r"the superscript d marks the delay of an isolation",
-    "w": r"$R_X^{\mathrm{w}}$ is $R_X$ to the power of the dormancy, the reliability in warm standby",
+    "w": r"$R_X^{\mathrm{w}}$ is $R_X$ to the power of the dormancy",
     "age": r"$a_X(t)$ is the age at which $R_X$ equals $R_X^{\mathrm{w}}(t)$",
 }
 
@@ -50,6 +50,11 @@ def graph_size(*roots: Node) -> int:
     return sum(len(x.table.variable) if isinstance(x, Diagram) else 1 for x in walk(roots))
 
 
+def is_small(formula: Formula) -> bool:
+    """Tell whether a formula is small enough for its steps to be worth working out."""
+    return graph_size(formula.failed) <= _NODES_PER_LINE * limits.DERIVATION_LINES
+
+
 class Steps:
     """Writes distribution-free formulas of one system, and explains each symbol once."""
 
@@ -57,7 +62,7 @@ class Steps:
         self.page, self.system, self.variants = page, system, Variants(system)
         self.leaves = Leaves(system)
         self.spares = Spares(self.leaves)
-        self.small = graph_size(formula.failed) <= _NODES_PER_LINE * limits.DERIVATION_LINES
+        self.small = is_small(formula)
         self._explained: set[str] = set()
 
     @cached_property
@@ -135,7 +140,7 @@ class Steps:
     def _legend(self) -> list[Block]:
         text = ""
         if not self._explained:
-            text = "Here $F_X$ is the CDF of the lifetime of $X$, $R_X = 1 - F_X$, and $f_X$ is the density. "
+            text = "Here $F_X$ is the CDF of $X$, $R_X = 1 - F_X$, and $f_X$ is the density. "
             text += "A spare's lifetime counts from the moment it is woken. " * bool(
                 self.spares.chains
             )

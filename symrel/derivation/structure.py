@@ -63,7 +63,8 @@ def _function(page: Page, system: System) -> Iterator[Block]:
         legend.insert(
             0, r"$A \triangleleft B$ says that $A$ fails before $B$ (which need not fail)"
         )
-    yield Text("The structure function is")
+    lead = "With the dependencies written out, the" if system.dependencies else "The"
+    yield Text(f"{lead} structure function is")
     yield Equations(rows, "," if legend else ".", numbered=len(rows) < 8)
     if legend:
         yield Text(f"where {enumeration(legend)}.", follows=True)
@@ -75,34 +76,34 @@ def _cut_sets(page: Page, leaves: Leaves) -> Iterator[Block]:
     except LimitError:
         yield Text("The minimal cut sets take too long to find, and are left out.", follows=True)
         return
-    orders = found.count_by_order()
+    orders, total = found.count_by_order(), found.count()
     if not orders or 0 in orders:
         fact = "has failed while all its events work" if orders else "cannot fail"
         yield Text(f"The system {fact}.", follows=True)
         return
-    total = found.count()
     text = (
-        f"There {'is' if total == 1 else 'are'} {_count(total)} minimal cut set{'s' * (total > 1)}"
+        f"There are {_count(total)} minimal cut sets"
+        if total > 1
+        else "There is one minimal cut set"
     )
     if any(gate.kind in NEGATING_KINDS for gate in leaves.system.gates.values()):
         text = f"A cut set fails the system while all other events work. {text}"
-    sets = [
-        boxes.fenced(boxes.listed([atom(page.notation.node(x)) for x in names]), (r"\{", r"\}"))
-        for names in islice(found.up_to(2 * _ORDERS).names(), _LISTED)
-    ]
-    if total > len(sets):
-        sizes = [f"{_count(n)} of order~{k}" for k, n in islice(orders.items(), _ORDERS)]
-        sizes += [f"the rest of orders up to~{max(orders)}"] * (len(orders) > _ORDERS)
-        text += (
-            f": {enumeration(sizes)}."
-            if orders.keys() - {max(orders)}
-            else f", all of order~{max(orders)}."
-        )
-        sets = sets[: _LISTED // 2]
-        text += " Among the smallest are" * bool(sets)
-    yield Text(text + ":" * (total == len(sets)), follows=True)
-    if sets:
-        yield display(sets)
+    listed = list(islice(found.up_to(2 * _ORDERS).names(), _LISTED))
+    if total > len(listed):
+        del listed[_LISTED // 2 :]
+        text += _by_order(orders) + " Among the smallest are" * bool(listed)
+    yield Text(text + ":" * (total == len(listed)), follows=True)
+    if listed:
+        sets = [[atom(page.notation.node(name)) for name in names] for names in listed]
+        yield display([boxes.fenced(boxes.listed(each), (r"\{", r"\}")) for each in sets])
+
+
+def _by_order(orders: dict[int, int]) -> str:
+    if len(orders) == 1:
+        return f", of order~{max(orders)}."
+    sizes = [f"{_count(n)} of order~{k}" for k, n in islice(orders.items(), _ORDERS)]
+    sizes += [f"the rest of orders up to~{max(orders)}"] * (len(orders) > _ORDERS)
+    return f": {enumeration(sizes)}."
 
 
 def _count(number: int) -> str:

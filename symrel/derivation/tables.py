@@ -21,7 +21,9 @@ _LINES = 26
 
 def _latex(cell: Cell, wraps: bool = False) -> str:
     if isinstance(cell, Box):
-        return "$" + (r" \allowbreak " if wraps else " ").join(x.tex for x in cell.pieces) + "$"
+        return (
+            "$" + (r" \allowbreak ".join(x.tex for x in cell.pieces) if wraps else cell.tex) + "$"
+        )
     return cell.latex() if isinstance(cell, Words) else cell
 
 

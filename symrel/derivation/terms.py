@@ -111,7 +111,9 @@ def add(parts: Iterable[Term]) -> Term:
     shared = Counter(x for term in terms for x in dict.fromkeys(factors(term)) if not _is_number(x))
     if not shared or (common := shared.most_common(1)[0])[1] < 2:
         return Sum(tuple(terms)) if terms[1:] else terms[0] if terms else ZERO
-    inside, outside, place = [], [], 0
+    inside: list[Term] = []
+    outside: list[Term] = []
+    place = 0
     for term in terms:
         if common[0] in (own := list(factors(term))):
             own.remove(common[0])

@@ -97,7 +97,7 @@ class CaseTable(Sequence[Case]):
             if len(self._cases) > most_rows:
                 raise LimitError(
                     f"the case table has more than {most_rows:,} rows. Use `unreliability` or "
-                    "`derive`, which condition on the triggers' times, or raise symrel.limits.CASES."
+                    "`derive`, which condition on the triggers, or raise symrel.limits.CASES."
                 )
 
     def __len__(self) -> int:
@@ -199,7 +199,8 @@ class _Possible:
     def _triggers(self) -> dict[str, BDDFunction]:
         table, system = self.table, self.table._system
         static = {x: gate for x, gate in system.gates.items() if gate.kind not in DYNAMIC_KINDS}
-        affecting, failed = table._leaves.affecting(), {}
+        affecting = table._leaves.affecting()
+        failed: dict[str, BDDFunction] = {}
         for name in beneath(table._triggers, static):
             if name in static:
                 own = logic.function(

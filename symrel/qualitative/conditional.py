@@ -127,12 +127,11 @@ class Conditional:
         for i, unit in enumerate(chain):
             ended = self._all(self._any(*(x for x, _ in arrivals[unit])), unit) if i else unit
             here = self._any(*(x for _, x in arrivals[unit])) if i else ""
-            lost, steps = [], []
+            lost: list[str] = []
             for spare in chain[i + 1 :]:
                 step = self._reps[spare, unit]
                 local = [here, step] if i and len(self.spares.users[unit]) > 1 else [step]
                 arrivals[spare].append((self._all(ended, step), self._all(*local)))
-                steps.append(step)
                 # Eq. 21: a unit that has failed is replaced by the first spare that is free.
                 self._implies(self._all(ended, step), self._all(*lost))
                 gone = self._gone(spare, chain)

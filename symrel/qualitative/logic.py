@@ -60,7 +60,8 @@ def modules(top: str, gates: Gates) -> set[str]:
             entered[name] = clock
             stack.append((name, True))
             stack += [(below, False) for below in (gates[name].inputs if name in gates else ())]
-    found, span = set(), {}
+    found = set()
+    span: dict[str, tuple[int, int]] = {}
     for name, leaving in left.items():
         below = [span[x] for x in gates[name].inputs] if name in gates else []
         first = min([entered[name], *(start for start, _ in below)])

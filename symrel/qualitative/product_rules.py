@@ -13,7 +13,7 @@ from symrel.formula.calculus import between
 from symrel.formula.nodes import Formula, Node, Product
 from symrel.formula.times import ORIGIN, T, Time, variable
 from symrel.model.graph import beneath, inputs_first
-from symrel.model.parts import ORDER_KINDS, SPARE_KINDS, Kind
+from symrel.model.parts import ORDER_KINDS, SPARE_KINDS
 from symrel.model.system import System
 from symrel.qualitative.logic import threshold
 from symrel.qualitative.spares import Spares
@@ -49,14 +49,15 @@ def applies(system: System, spares: Spares) -> bool:
         if any(x in branching or spares.parents[x] > 1 for x in gate.inputs):
             branching.add(name)
         if gate.kind in SPARE_KINDS and not spares.is_plain_and(name):
-            if gate.kind is not Kind.COLD or name in branching or name in spares.sudden:
+            cold = all(map(spares.asleep, spares.chains[name][1:]))
+            if not cold or name in branching or name in spares.sudden:
                 return False
     return True
 
 
 def subtree_law(system: System, name: str) -> Formula:
     """Return the Formula of an event or a gate on its own, awake from time 0."""
-    if name in system.events:
+    if name in system.events and system.events[name].restoration == 0:
         return lifetime(system.events[name].life, name)
     names = beneath([name], system.gates)
     events = {x: system.events[x] for x in names if x in system.events}
@@ -82,14 +83,15 @@ def probability(
     for name in order:
         # To say that all the inputs of an AND have failed is to say that it has.
         whole = name in inside and name in touched and name not in stated
-        if whole and _threshold(system, name) == len(gates[name].inputs):
-            if all(stated.get(x) for x in gates[name].inputs):
-                stated[name] = True
+        whole = whole and _threshold(system, name) == len(gates[name].inputs)
+        if whole and all(stated.get(x) for x in gates[name].inputs):
+            stated[name] = True
 
     def opened(name: str) -> tuple[str, ...]:
         return gates[name].inputs if name in touched and name not in stated else ()
 
-    factors, joints = [], {}
+    factors = []
+    joints: dict[str, _Joint] = {}
     for name in inputs_first([system.top], opened):
         if name in inside or name in cold:
             below = [joints[x] for x in opened(name)]
@@ -120,7 +122,7 @@ def _leaf(law: Formula, failed: bool | None) -> _Joint:
 
 
 def _vote(k: int, inputs: list[_Joint]) -> _Joint:
-    """Count the inputs that have failed by variable 1, with and without one that fails just then."""
+    """Count the inputs that have failed by variable 1, with and without one that fails then."""
     plain, marked = [ONE], [ZERO]
     for each in inputs:
         marked = [

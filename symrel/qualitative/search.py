@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import replace
 from itertools import count
@@ -10,11 +9,11 @@ from itertools import count
 import sympy
 
 from symrel import limits, progress
-from symrel.decomposition.instant import Instants
+from symrel.decomposition.instant import Unchecked
 from symrel.decomposition.network import FAILED, NEVER, Network, pace
 from symrel.decomposition.sources import Pace
 from symrel.decomposition.step import Forbidden, holds
-from symrel.errors import LimitError, ModelWarning
+from symrel.errors import LimitError
 from symrel.lifetimes import Exponential, Lifetime
 from symrel.model.parts import SelectiveSpec
 from symrel.model.system import System
@@ -31,9 +30,9 @@ class Search:
 
     def __init__(self, leaves: Leaves, most_steps: int | None = None) -> None:
         self.leaves, self._most_steps = leaves, most_steps or limits.SEARCH_STEPS
-        self._names: dict[tuple[Lifetime, bool], str] = {}
+        self._names: dict[tuple[Hashable, bool], str] = {}
         self._observer = Observer(self._skeleton(leaves.system))
-        self._instants = Instants()
+        self._instants = Unchecked()
         self._states: dict[Hashable, int] = {}
         self._networks: list[Network] = []
         self._moves: dict[int, list[tuple[str, int]]] = {}
@@ -82,18 +81,15 @@ class Search:
     ) -> list[History]:
         observer, found = self._observer, _Found()
         start = observer.network(observer.top if name is None else observer.failed(name))
-        with warnings.catch_warnings():
-            # Whether an order of effects matters is for the quantitative analysis to say.
-            warnings.simplefilter("ignore", ModelWarning)
-            level: dict[History, set[int]] = {(): self._reached(start)}
-            for length in count():
-                for history, states in level.items():
-                    if any(holds(self._networks[state]) for state in states):
-                        found.add(history)
-                if not level or length == longest:
-                    return found.histories
-                level = self._longer(level, found, canonical)
-        raise AssertionError
+        level: dict[History, set[int]] = {(): self._reached(start)}
+        length = 0
+        while True:
+            for history, states in level.items():
+                if any(holds(self._networks[state]) for state in states):
+                    found.add(history)
+            if not level or length == longest:
+                return found.histories
+            level, length = self._longer(level, found, canonical), length + 1
 
     def _longer(
         self, level: dict[History, set[int]], found: _Found, canonical: Callable[[History], History]
@@ -128,7 +124,7 @@ class Search:
         return self._moves[state]
 
     def _failures(self, network: Network, *, hidden: bool) -> Iterator[tuple[str, Network]]:
-        """Yield what follows each mode that can fail now, or each delay that can end if `hidden`."""
+        """Yield what follows each mode that can fail now, or with `hidden` each delay's end."""
         for index, source in network.sources.items():
             if source.is_coin or pace(network.parts[index]) is Pace.STILL:
                 continue
@@ -147,6 +143,7 @@ class Search:
         stack = [network]
         while stack:
             for _, settled in self._instants.settle(stack.pop()):
+                self._spend(len(settled.parts) // 8)
                 if settled.top == NEVER:
                     continue
                 key = (tuple(settled.parts), settled.top) if settled.top != FAILED else None

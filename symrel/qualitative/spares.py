@@ -41,7 +41,11 @@ class Spares:
         self.forced = leaves.forced()
         # The nodes that can fail although no clock beneath them has run.
         self.sudden: set[str] = set()
+        # The nodes in which something ages during warm standby.
+        self._ageing = {name for name, event in system.events.items() if event.dormancy != 0}
         for name in self.order:
+            if name in gates and not self._ageing.isdisjoint(gates[name].inputs):
+                self._ageing.add(name)
             inherited = name in gates and not self.sudden.isdisjoint(gates[name].inputs)
             if inherited or name in self.forced or starts_failed(system, name):
                 self.sudden.add(name)
@@ -58,6 +62,7 @@ class Spares:
     def asleep(self, spare: str) -> bool:
         """Tell whether nothing in a spare can fail until it has been claimed."""
         users = self.users[spare]
-        cold = all(self._gates[gate].kind is Kind.COLD for gate in users)
+        kinds = {self._gates[gate].kind for gate in users}
+        cold = kinds <= {Kind.COLD} or (Kind.HOT not in kinds and spare not in self._ageing)
         private = spare in self.modules and self.parents[spare] == len(users)
         return cold and private and spare not in self.sudden

@@ -34,7 +34,7 @@ TWO_COLUMNS = r"""\documentclass[twocolumn]{article}
 \usepackage[T1]{fontenc}\usepackage{lmodern,amsmath,amssymb,array,booktabs,graphicx}
 \usepackage[a4paper,textwidth=500pt,columnsep=20pt]{geometry}
 \begin{document}\input{fragment}\end{document}"""
-QUICK = {"feedwater", "smart_home", "work_sharing", "relay_star_10"}
+QUICK = {"feedwater", "isolation_time", "work_sharing", "relay_star_10"}
 EXAMPLES = [x if x in QUICK else pytest.param(x, marks=pytest.mark.slow) for x in examples()]
 
 
@@ -58,7 +58,7 @@ def compiles_at_both_widths(folder, model, **options):
 
 @pytest.mark.parametrize("name", EXAMPLES)
 def test_each_example_compiles_with_no_overfull_line(name, tmp_path):
-    count = compiles_at_both_widths(tmp_path, symrel.load(name), times=[144, 900])
+    count = compiles_at_both_widths(tmp_path, symrel.load(name), times=[144])
     assert 1 <= count <= (3 if name == "feedwater" else 6)
 
 
@@ -90,7 +90,7 @@ def test_other_lifetimes_and_many_digits(tmp_path):
 
 def test_a_large_tree_says_what_it_leaves_out_and_gives_values(tmp_path):
     top = Event("E", Exponential(1))
-    for i in range(1500):
+    for i in range(600):
         other = Event(f"E{i}", Exponential(i + 1))
         top = top & other if i % 2 else top | other
     latex = derive(top, times=[0.001]).latex

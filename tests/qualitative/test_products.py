@@ -136,6 +136,11 @@ def test_static_and_order_products_contradict_each_other():
         assert any((x, not true) in second for x, true in first)
 
 
+def test_a_harmless_fault_is_no_failure():
+    top = ColdSpare(Event("A", Exponential(1), restoration=0.2) | P1, S1)
+    assert close(total(disjoint_products(top), 1), oracle.unreliability(symrel.System(top), 1))
+
+
 def test_propagating_modes_are_sent_to_the_case_table():
     with pytest.raises(ModelError, match="case_table"):
         disjoint_products(symrel.load("smart_home"))
