@@ -19,6 +19,7 @@ from symrel.cli import (
     files,
     formulas,
     frame,
+    interrupts,
     measures,
     options,
     structure,
@@ -108,12 +109,17 @@ def _settings() -> Iterator[None]:
     sys.set_int_max_str_digits(0)  # Exact numbers have limits of their own.
     terminal.escape_what_cannot_be_encoded()
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), interrupts.unanswered(_leave_at_once):
             terminal.show_warnings_plainly()
             yield
     finally:
         gc.set_threshold(*thresholds)
         sys.set_int_max_str_digits(most_digits)
+
+
+def _leave_at_once() -> None:
+    terminal.stop_progress()
+    os._exit(_ending(KeyboardInterrupt()))
 
 
 def _ending(error: BaseException) -> int:

@@ -81,7 +81,12 @@ def showing_progress() -> Iterator[None]:
     finally:
         timer.cancel()
         timer.join()
-        _PROGRESS.stop()
+        stop_progress()
+
+
+def stop_progress() -> None:
+    """Erase the progress line."""
+    _PROGRESS.stop()
 
 
 class _ProgressLine:

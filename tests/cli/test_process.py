@@ -101,3 +101,18 @@ def read_until(screen, pattern):
         assert more, shown
         shown += more
     return shown
+
+
+@posix
+def test_ctrl_c_does_not_wait_for_native_work():
+    script = """
+import hashlib, os, signal, threading, symrel, symrel.cli
+def native(*_, **__):
+    threading.Timer(0.2, os.kill, [os.getpid(), signal.SIGINT]).start()
+    hashlib.pbkdf2_hmac("sha512", b"", b"", 2**31 - 1)  # Many minutes in one call.
+symrel.mttf = native
+signal.signal(signal.SIGINT, signal.default_int_handler)
+symrel.cli.main(["mttf", "pair.toml"])
+"""
+    ran = subprocess.run([sys.executable, "-c", script], capture_output=True, timeout=120)
+    assert (ran.returncode, ran.stderr) == (130, b"symrel: interrupted.\n")
