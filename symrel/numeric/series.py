@@ -126,7 +126,7 @@ class PowerSeries:
 
 
 def _degree(hazards: list[tuple[float, float]], bits: int) -> float:
-    """Return the power of t past which exp(Σ H·t^k) has only negligible terms, by Cauchy's bound."""
+    """Return the power of t past which exp(Σ H·t^k) has negligible terms, by Cauchy's bound."""
     steepest = max((power for _, power in hazards), default=1)
     log_radii = [1.3**j / steepest / 8 for j in range(-4, 32)]
     return 2 + min(

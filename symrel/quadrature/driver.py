@@ -59,7 +59,7 @@ class _Search:
 
     def __init__(self, nodes: Sequence[Node], times: Sequence[sympy.Expr], digits: int) -> None:
         self.digits, self.wanted = digits, bits_for(digits) + 3
-        with working_precision(2 * self.wanted + _MOST_EXTRA):
+        with working_precision(2 * self.wanted + 256):
             self.times = [fraction(sympy.S(time)) for time in times]
         with working_precision(self.wanted + _GUARD + _ROUNDING):
             self.problem = Problem(nodes, max(self.times) or fmpq(1), self.wanted + _GUARD)
@@ -136,9 +136,9 @@ class _Search:
         worst = min(self._balls(), key=earned_digits, default=arb.nan())
         earned = min(earned_digits(worst), self.digits - 1)
         value = Value.from_ball(worst, earned, "estimated", "quadrature") if earned else None
-        cure = "Ask for fewer digits, or use" if earned else "Use"
+        cure = "Ask for fewer digits, or use `simulate`." if earned else "Use `simulate`."
         return PrecisionError(
-            f"{earned or 'none'} of {self.digits} digits were reached: {reason}. {cure} `simulate`.",
+            f"{earned or 'none'} of {self.digits} digits were reached: {reason}. {cure}",
             earned,
             value,
         )

@@ -146,7 +146,7 @@ def _by_hazard(life: PowerHazard, kind: type[Leaf], points: Points) -> list[arb]
         return known[life, Sf]
     if life.shape == 1:
         return list(map(life.rate.__mul__, known[life, Sf]))
-    if points.count == 1:
-        return [life.pdf(points.balls[0])]
+    if any(map(arb.is_zero, points.balls)):
+        return list(map(life.pdf, points.balls))
     rates = map(truediv, map((-life.shape).__mul__, known[life]), points.balls)
     return list(map(mul, rates, known[life, Sf]))

@@ -6,7 +6,7 @@ Make and call them inside `working_precision`: their constants have the precisio
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import cache, lru_cache
+from functools import cache, lru_cache, partial
 
 import sympy
 from flint import arb, ctx
@@ -128,7 +128,7 @@ class _Gamma(Distribution):
         self.shape, self.rate = to_ball(shape), to_ball(rate)
         self.weight = self.rate * self.shape.rgamma()
         self.lower, self.upper = (
-            _monotone(_accurate(lambda f=f: _incomplete(f, to_ball(shape), to_ball(rate))))
+            _monotone(_accurate(partial(_incomplete, f, shape, rate)))
             for f in (arb.gamma_lower, arb.gamma_upper)
         )
 
@@ -143,8 +143,9 @@ class _Gamma(Distribution):
         return self.weight * _power(scaled, self.shape - 1) * (-scaled).exp()
 
 
-def _incomplete(function: Callable[..., arb], shape: arb, rate: arb) -> Function:
-    return lambda x: function(rate * x, shape, regularized=1)
+def _incomplete(function: Callable[..., arb], shape: sympy.Expr, rate: sympy.Expr) -> Function:
+    order, scale = to_ball(shape), to_ball(rate)
+    return lambda x: function(scale * x, order, regularized=1)
 
 
 class _Lognormal(Distribution):
@@ -204,7 +205,7 @@ class _Expression(Distribution):
     def __init__(self, life: Lifetime) -> None:
         self.life = life
         self.failed, self.working = (
-            _monotone(_accurate(lambda form=form: balls.compiled(form, [t])))
+            _monotone(_accurate(partial(balls.compiled, form, [t])))
             for form in (life.cdf(), life.sf())
         )
         self.density = _accurate(lambda: balls.compiled(_density(life), [t]))

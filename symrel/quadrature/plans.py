@@ -64,7 +64,8 @@ class Plan:
         """Give each node a slot, reusing those whose values are no longer needed."""
         slots = {node: i for i, node in enumerate(inputs)}
         last_use = {operand: node for node in inner for operand in node.operands}
-        kept, spare = {*inputs, *roots}, []
+        kept = {*inputs, *roots}
+        spare: list[int] = []
         self._size = len(inputs)
         self._steps: list[tuple[int, Callable[..., arb], int, Any]] = []
         for node in inner:

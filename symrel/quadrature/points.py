@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeAlias
 
 from flint import arb, fmpq
 
@@ -61,7 +61,7 @@ class Ray(Points):
         return Ray(offset + factor * self.base, factor * self.slope, self.steps, self.sweep)
 
 
-Argument = fmpq | Points
+Argument: TypeAlias = fmpq | Points
 # A straight line through the space of the variables: its origin and its slopes.
 Course = tuple[tuple[fmpq, ...], tuple[fmpq, ...]]
 

@@ -89,7 +89,7 @@ class Rewriter:
         return done[root]
 
     def _needed(self, node: Node) -> tuple[Node, ...]:
-        """Return a node's arithmetic operands. Of two equal forms, one that cannot cancel will do."""
+        """Return the arithmetic operands. Of two equal forms, one that cannot cancel will do."""
         if isinstance(node, Either):
             return tuple(filter(self._sign, node.operands))[:1] or node.operands
         return arithmetic_operands(node)

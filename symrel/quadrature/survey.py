@@ -82,7 +82,7 @@ def _kinks(expression: sympy.Expr) -> list[fmpq]:
     switches += [x.args[0] for x in expression.atoms(sympy.Abs, sympy.Heaviside, sympy.sign)]
     # In Min(1, Max(0, x)), the outer switch is at a root of one of the inner branches.
     branches = [branch for switch in switches for branch in _branches(switch)]
-    kinks = set()
+    kinks: set[fmpq] = set()
     for branch in branches:
         above = branch.as_numer_denom()[0]
         if above.has(t) and above.is_polynomial(t):
@@ -91,7 +91,8 @@ def _kinks(expression: sympy.Expr) -> list[fmpq]:
 
 
 def _branches(expression: sympy.Expr) -> list[sympy.Expr]:
-    done, waiting = [], [expression]
+    done: list[sympy.Expr] = []
+    waiting = [expression]
     while waiting and len(done) < limits.BREAK_POINTS:
         branch = waiting.pop()
         choices = sorted(branch.atoms(sympy.Min, sympy.Max), key=sympy.default_sort_key)
@@ -136,7 +137,7 @@ def _jumps_at(life: Distribution, time: fmpq) -> bool:
     bits = ctx.prec
     with working_precision(3 * bits):
         wide, narrow = (
-            _rise(life, time - time / 2**k, time + time / 2**k) for k in (bits // 2, bits - 8)
+            _rise(life, time - time / 2**k, time + time / 2**k) for k in (bits - 40, bits - 8)
         )
         return narrow > 0 and 9 * wide < 10 * narrow
 
@@ -161,7 +162,7 @@ def _smooth_cells(
         if fits or (at_kink and end - start < end / 2**16):
             yield start, end
         elif end - start < end / 2**bits:
-            found.jumps |= size(gap) > tolerance + bits / 2
+            found.jumps |= size(gap) > tolerance + 16
             yield start, end
         else:
             waiting += [((start + end) / 2, end), (start, (start + end) / 2)]

@@ -43,7 +43,7 @@ class Piece:
         self.errors = [arb(0, error) for error in errors]
         self.places = chebyshev.rough_nodes(len(errors) - 1)
         self._reads_left = _READS * len(errors)
-        self._local: dict[int, tuple[arb, arb_poly, fmpq]] = {}
+        self._local: dict[int, tuple[arb, arb_poly]] = {}
 
     def __call__(self, y: arb) -> arb | None:
         z = self.place(y)
@@ -60,7 +60,7 @@ class Piece:
             value = terms(z - origin)
         return value if self.trend is None else value * (self.trend * y).exp()
 
-    def _expand(self, gap: int) -> tuple[arb, arb_poly, fmpq]:
+    def _expand(self, gap: int) -> tuple[arb, arb_poly]:
         """Expand about the end of a gap that has the lesser error, with the error in the terms."""
         near, far = sorted((gap - 1, gap), key=lambda i: size(self.errors[i].rad()))
         origin, width = arb(self.places[near]), arb(self.places[far] - self.places[near])

@@ -28,7 +28,7 @@ class Work:
         self.done = 0.0
         self.loops: list[tuple[float, Collection[fmpq]]] = []
         self._weight = max(1, (ctx.prec / 400) ** 1.5)
-        self._report_at = _REPORT_EVERY
+        self._report_at = float(_REPORT_EVERY)
 
     def spend(self, operations: float) -> None:
         """Count some work."""
