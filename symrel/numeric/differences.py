@@ -38,10 +38,13 @@ def derivative(
             try:
                 found = [[(w, at(k * n)) for k, w in stencil.items()] for n in (1, 2)]
             except ModelError:
-                if stencil is _STENCILS[-1]:
-                    raise
-            else:
-                break
+                continue
+            break
+        else:
+            raise ModelError(
+                f"the model has no meaning on either side of {point}, so it has no derivative "
+                "there. Compare its values instead."
+            )
         with working_precision(2 * (bits + extra)):
             fine, coarse = (sum(w * ball_of(x) for w, x in terms) for terms in found)
             fine, coarse = fine / to_ball(2 * step), coarse / to_ball(4 * step)

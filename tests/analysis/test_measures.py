@@ -256,6 +256,11 @@ def test_sensitivity_at_a_rate_of_zero():
     assert_digits(sensitivity(ColdSpare(A, B), a, 1, values={"a": 0, "b": 1}), exp(-1))
 
 
+def test_a_number_of_phases_has_no_derivative():
+    with pytest.raises(ModelError, match="no derivative"):
+        sensitivity(unit(symrel.Erlang(k, 1)), k, 1, values={"k": 3})
+
+
 def test_an_exact_zero_is_recognised():
     assert sensitivity(A | A & B, b, 1, values=RATES).exact == 0
     assert sensitivity(A & B, b, 1, values={"a": 0, "b": 1}).exact == 0
