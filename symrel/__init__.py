@@ -5,7 +5,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 # OxiDD would reserve a stack of 1 GB for each diagram, and abort where address space is capped.
-os.environ.setdefault("OXIDD_STACK_SIZE", str(64 << 20))
+os.environ.setdefault("OXIDD_STACK_SIZE", str(8 << 20))
 
 # Names load on first use, so that the command line starts without sympy.
 _EXPORTS = {

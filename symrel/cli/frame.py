@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import json
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -34,6 +35,8 @@ def command(
             with _about(files[0]):
                 with terminal.showing_progress():
                     model = _load(files, top)
+                    gc.freeze()  # What is loaded stays, and the work ahead does make garbage.
+                    gc.enable()
                     if not (symbolic or given.get("symbolic") or given.get("latex")):
                         checks.numeric(given.get("values", {}), model)
                     found = function(model, **given)

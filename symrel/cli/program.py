@@ -102,10 +102,10 @@ def _run(arguments: list[str]) -> int:
 
 @contextmanager
 def _settings() -> Iterator[None]:
-    # Collecting sympy's objects, as they load and again at exit, is much of a short run.
-    thresholds, most_digits = gc.get_threshold(), sys.get_int_max_str_digits()
-    gc.set_threshold(500_000, 20, 20)
+    # Looking for garbage among sympy's objects, as they load and at exit, is much of a short run.
+    gc.disable()
     atexit.register(gc.freeze)
+    most_digits = sys.get_int_max_str_digits()
     sys.set_int_max_str_digits(0)  # Exact numbers have limits of their own.
     terminal.escape_what_cannot_be_encoded()
     try:
@@ -113,7 +113,8 @@ def _settings() -> Iterator[None]:
             terminal.show_warnings_plainly()
             yield
     finally:
-        gc.set_threshold(*thresholds)
+        gc.unfreeze()
+        gc.enable()
         sys.set_int_max_str_digits(most_digits)
 
 
