@@ -72,7 +72,9 @@ def landmarks(life: Lifetime, horizon: fmpq, bits: int) -> Landmarks:
             return Landmarks()
         case Exponential():
             mean = 1 / fraction(life.rate)
-            return Landmarks(((fmpq(0), mean, Kind.LAYER),), logarithm(mean))
+            # One panel follows exp(−x) over many means, the more so the more nodes it has.
+            reach = mean * (1 + bits // 6)
+            return Landmarks(((fmpq(0), reach, Kind.LAYER),), logarithm(mean))
         case Weibull():
             shape = float(life.shape)
             return _peaked(1 / fraction(life.rate), shape, shape, life.shape.is_Integer)

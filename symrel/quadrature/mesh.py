@@ -23,6 +23,7 @@ from symrel.quadrature.points import Ray
 
 # The functions at some points, with inner integrals correct to this many bits.
 Sampler = Callable[[Ray, int], Sequence[list[arb]]]
+Span = tuple[float, float]
 
 # Bits gained for each node, until a tile has shown better.
 _USUAL_RATE, _TAIL_RATE = 1.9, 1.2
@@ -43,13 +44,15 @@ class Goal:
 class Experience:
     """What integrals like this one have shown. It decides only the cost of the next.
 
-    `rates` are the bits gained for each node on a tile, `slopes` the powers by which the two
-    tails fell, and `need` the bits between the largest panel and its tolerance.
+    `rates` are the bits gained for each node on a tile, and `slopes` the powers by which the two
+    tails fell. From the last integral alone, `needs` are the bits between each panel and its
+    tolerance, and `halved` the tiles that one panel could not cover.
     """
 
-    rates: dict[tuple[float, float], float] = field(default_factory=dict)
+    rates: dict[Span, float] = field(default_factory=dict)
     slopes: dict[int, float] = field(default_factory=dict)
-    need: float = math.inf
+    needs: dict[Span, float] = field(default_factory=dict)
+    halved: set[Span] = field(default_factory=set)
 
 
 class Panel:
@@ -132,9 +135,9 @@ class Mesh:
         self.most = chebyshev.usable_order((0.7 if direction else 1) * goal.bits + 12)
         self.sweep = object()
         self._parts: list[Any] = []
-        need = min(goal.bits, past.need + 4)
+        self._halvings: list[Tile] = []
         for chart in line.charts:
-            panels = self._cover(chart, chart.centre, need)
+            panels = self._cover(chart, chart.centre, None)
             self._parts += [*_rest(panels[0], -1), *panels, *_rest(panels[-1], 1)]
         while self._extend() or self._refine():
             pass
@@ -203,12 +206,15 @@ class Mesh:
                 order = max(chart.least_order(tail, terrain), self._order(tail, need, _TAIL_RATE))
                 if order <= self.most:
                     return [self._panel(chart, tail, order, self._inner_bits(need))]
-        return self._stepped(chart, rest.y, rest.side, need)
+        return self._stepped(chart, rest.y, rest.side, need, rising=rest.slope <= 0)
 
-    def _stepped(self, chart: Chart, y: float, side: int, need: float) -> list[Panel | _Rest]:
+    def _stepped(
+        self, chart: Chart, y: float, side: int, need: float, rising: bool = False
+    ) -> list[Panel | _Rest]:
         tile = chart.beyond(y, side)
         assert tile is not None
-        panels = self._cover(chart, tile, min(need, self.goal.bits + 16))
+        known = rising and (tile[:2] in self.past.needs or tile[:2] in self.past.halved)
+        panels = self._cover(chart, tile, None if known else min(need, self.goal.bits + 16))
         return [*panels, *_rest(panels[-1], 1)] if side > 0 else [*_rest(panels[0], -1), *panels]
 
     def _improved(self, panel: Panel, tolerances: list[float]) -> Sequence[Panel | _Rest]:
@@ -236,6 +242,7 @@ class Mesh:
         return [self._panel(chart, tile, order, self._inner_bits(need, panel.bits))]
 
     def _halved(self, panel: Panel, tolerances: list[float], rate: float) -> list[Panel]:
+        self._halvings.append(panel.tile)
         middle = panel.order // 2
         parts = slice(middle + 1), slice(middle, None)
         panels = []
@@ -245,12 +252,15 @@ class Mesh:
         return panels
 
     def _cover(
-        self, chart: Chart, tile: Tile, need: float, rate: float = _USUAL_RATE
+        self, chart: Chart, tile: Tile, need: float | None, rate: float = _USUAL_RATE
     ) -> list[Panel]:
-        """Sample a plain tile at the order that should gain `need` bits."""
+        """Sample a plain tile at the order that should gain `need` bits, or as last time."""
         least = chart.least_order(tile, self.goal.terrain)
-        if least > self.most:
+        if least > self.most or (need is None and tile[:2] in self.past.halved):
+            self._halvings.append(tile)
             return [panel for half in tile.halves() for panel in self._cover(chart, half, need)]
+        if need is None:
+            need = min(self.goal.bits + 16, self.past.needs.get(tile[:2], self.goal.bits - 2) + 2)
         order = min(self.most, max(least, self._order(tile, need, rate)))
         return [self._panel(chart, tile, order, self._inner_bits(need))]
 
@@ -266,12 +276,22 @@ class Mesh:
         return Panel(chart, tile, samples, bits)
 
     def _remember(self, tolerances: list[list[float]]) -> None:
-        self.past.need = 0
+        past, orders = self.past, {}
+        past.needs = {}
         for panel, tolerance in zip(self._parts, tolerances, strict=True):
-            needs = _needs(panel.sizes, tolerance)
+            needs, span = _needs(panel.sizes, tolerance), panel.tile[:2]
             if max(needs) > 8:
                 self._learn(panel, max(0.5, panel.rate(needs)))
-            self.past.need = max(self.past.need, *needs)
+            past.needs[span] = max(past.needs.get(span, 0), *needs)
+            orders[span] = self._order(panel.tile, past.needs[span], _USUAL_RATE)
+        # Halves that have become easy are tried as one again.
+        past.halved = set()
+        for tile in reversed(self._halvings):
+            halves = [half[:2] for half in tile.halves()]
+            orders[tile[:2]] = sum(orders.get(half, 0) for half in halves)
+            past.needs[tile[:2]] = max(past.needs.get(half, 0) for half in halves)
+            if orders[tile[:2]] > self.most:
+                past.halved.add(tile[:2])
 
     def _learn(self, panel: Panel, rate: float) -> None:
         self.past.rates[panel.tile[:2]] = rate

@@ -30,8 +30,25 @@ def graded_start(start: fmpq, floor: float) -> list[Spot]:
     return [Spot(start, fmpq(0), Kind.EDGE)] if floor < _LOW_FLOOR else []
 
 
+def _ratio(first: arb, second: arb) -> float:
+    """Return the growth from one error to the next, or 0 unless that looks exponential.
+
+    A straight line would overstate such errors, and the excess would compound with depth.
+    """
+    ratio = float(second / first)
+    return ratio if 1e-3 < ratio < 1e3 else 0
+
+
+def _mean(first: arb, second: arb) -> arb:
+    """Return the mean of an error between two nodes."""
+    ratio = _ratio(first, second)
+    if not ratio or 0.9 < ratio < 1.1:
+        return (first + second) / 2
+    return first * ((ratio - 1) / math.log(ratio))
+
+
 class Piece:
-    """p(z)·exp(trend·y) on a tile. The error of p is known at the nodes, and linear between.
+    """p(z)·exp(trend·y) on a tile. The error of p is known at the nodes.
 
     Once it has been read often, it expands p between each two nodes, where few terms do.
     """
@@ -42,19 +59,23 @@ class Piece:
         self.shape, self.trend = shape, arb(trend) if trend else None
         self.errors = [arb(0, error) for error in errors]
         self.places = chebyshev.rough_nodes(len(errors) - 1)
+        self._ratios = [0.0, *map(_ratio, errors[1:-2], errors[2:-1]), 0.0]
         self._reads_left = _READS * len(errors)
         self._local: dict[int, tuple[arb, arb_poly]] = {}
 
     def __call__(self, y: arb) -> arb | None:
         z = self.place(y)
-        rough, places = float(z), self.places
+        rough, places, errors = float(z), self.places, self.errors
         if not -1.000001 < rough < 1.000001:
             return None
         i = bisect_left(places, rough, 1, len(places) - 1)
         if self._reads_left:
             self._reads_left -= 1
             share = (rough - places[i - 1]) / (places[i] - places[i - 1])
-            value = self.shape(z) + self.errors[i] * share + self.errors[i - 1] * (1 - share)
+            if ratio := self._ratios[i - 1]:
+                value = self.shape(z) + errors[i - 1] * ratio**share
+            else:
+                value = self.shape(z) + errors[i] * share + errors[i - 1] * (1 - share)
         else:
             origin, terms = self._local.get(i) or self._expand(i)
             value = terms(z - origin)
@@ -140,7 +161,7 @@ class Antiderivative(Table):
         shape += start.mid() - shape(arb(-self.direction))
         # The samples' own errors add up from the start, as the samples do.
         steps = pairwise(zip(chebyshev.rough_nodes(panel.order), samples, strict=True))
-        noise = [(a.rad() + b.rad()) * length * ((z - w) / 2) for (w, a), (z, b) in steps]
+        noise = [_mean(a.rad(), b.rad()) * length * (z - w) for (w, a), (z, b) in steps]
         error = start.rad() + panel.tails[self.index] + 2 * dropped * length
         errors = list(accumulate(noise[:: self.direction], initial=error))
         return Piece(panel.tile, shape, errors[:: self.direction])
