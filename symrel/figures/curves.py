@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Iterator, Mapping
-from itertools import cycle
+from itertools import accumulate, cycle, groupby
 from typing import Any, NamedTuple
 
 import sympy
@@ -18,10 +19,10 @@ from symrel.figures import labels
 from symrel.figures.figure import Figure, styled
 from symrel.figures.labels import Label
 from symrel.model.values import by_name
-from symrel.multistate import MultiStateSystem, binding
+from symrel.multistate import MultiStateSystem
 from symrel.numbers.exact import exact
 
-_POINTS, _DIGITS, _DECADES = 100, 8, 4
+_POINTS, _FEW_POINTS, _DIGITS, _DECADES = 100, 40, 8, 4
 # Okabe and Ito's colours. With the dashes, curves stay apart in grey print too.
 _COLOURS = "#0072B2", "#D55E00", "#009E73", "#000000", "#CC79A7", "#E69F00", "#56B4E9"
 _DASHES = (), (5, 1.6), (6, 1.4, 1, 1.4), (1, 1.3), (9, 2), (4, 1.3, 1, 1.3, 1, 1.3), (2.5, 1.5), ()
@@ -90,9 +91,11 @@ def plot(
             curves = _steps(variants, time, quantity, log_x)
         else:
             across = labels.joined(["Time ", _SYMBOLS["time"]])
-            level = None if demand is None else binding.demand(demand)
-            times, workers = _grid(time, log, log_x), Workers(jobs, executor)
-            curves = _in_time(variants, times, level, quantity, workers)
+            level = None if demand is None else exact(demand, "the demand")
+            # Where a probability contains t, the points of a curve share no work.
+            count = _FEW_POINTS if any(x.system.timed for x in variants) else _POINTS
+            times = _grid(time, count, log, log_x)
+            curves = _in_time(variants, times, level, quantity, Workers(jobs, executor))
     if unit:
         across = labels.joined([across, " (", labels.plain(str(unit)), ")"])
     with styled():
@@ -128,7 +131,10 @@ def _variants(model: Any, vary: Any, values: Values) -> list[_Variant]:
         if not isinstance(vary, Mapping) or len(vary) != 1:
             raise ModelError(f"vary is {vary!r}. Give one parameter, as in {{'rate': [1, 2]}}.")
         name, numbers = swept_values(*next(iter(vary.items())), fixed)
-        settings = [([_equals(labels.symbol(name), x)], {**fixed, name: x}) for x in numbers]
+        settings = [
+            ([labels.joined([labels.symbol(name), shown], " = ")], {**fixed, name: x})
+            for x, shown in zip(numbers, labels.quantities(numbers), strict=True)
+        ]
     _check_count(len(systems) * len(settings))
     return [
         _Variant(labels.joined([labels.plain(name)] * bool(name) + label, ", "), system, setting)
@@ -149,10 +155,10 @@ def _equals(name: Label, value: sympy.Expr) -> Label:
     return labels.joined([name, labels.quantity(value)], " = ")
 
 
-def _grid(time: Any, log: bool, log_x: bool) -> list[sympy.Expr]:
+def _grid(time: Any, count: int, log: bool, log_x: bool) -> list[sympy.Expr]:
     """Return the times at which a curve is computed."""
-    pair = isinstance(time, Iterable) and not isinstance(time, str) and getattr(time, "ndim", 1)
-    ends = list(time) if pair else [0, time]
+    single = isinstance(time, str) or getattr(time, "ndim", None) == 0
+    ends = list(time) if isinstance(time, Iterable) and not single else [0, time]
     if time is None or len(ends) != 2:
         raise ModelError("a curve needs the time at which it ends, or a pair (start, end).")
     start, end = map(checked_time, ends)
@@ -163,9 +169,9 @@ def _grid(time: Any, log: bool, log_x: bool) -> list[sympy.Expr]:
     if log_x:
         start = start or end / 10**_DECADES
         first, ratio = float(start), float(end / start)
-        inner = (exact(first * ratio ** (n / _POINTS)) for n in range(1, _POINTS))
+        inner = (exact(first * ratio ** (n / count)) for n in range(1, count))
         return [start, *inner, end]
-    shares = [sympy.Rational(n, _POINTS) for n in range(_POINTS + 1)]
+    shares = [sympy.Rational(n, count) for n in range(count + 1)]
     if not log:  # A shape below 1 makes a curve leave 0 vertically.
         shares[1:1] = [shares[1] / 16, shares[1] / 4]
     return [start + (end - start) * share for share in shares]
@@ -175,10 +181,12 @@ def _in_time(
     variants: list[_Variant], times: list[sympy.Expr], demand: Any, quantity: str, workers: Workers
 ) -> list[_Curve]:
     def heights(digits: int) -> Iterator[list[float]]:
-        for system in {id(x.system): x.system for x in variants}.values():
-            settings = [tuple(sorted(x.values.items())) for x in variants if x.system is system]
+        # One batch for each model lets its parameter's values run in parallel.
+        for _, group in groupby(variants, key=lambda x: id(x.system)):
+            alike = list(group)
+            settings = [tuple(sorted(x.values.items())) for x in alike]
             requests = [Request(quantity, at, demand, x, digits) for x in settings for at in times]
-            found = [_height(x) for x in answer(system, requests, workers)]
+            found = [_height(x) for x in answer(alike[0].system, requests, workers)]
             yield from (found[n : n + len(times)] for n in range(0, len(found), len(times)))
 
     rows = list(heights(_DIGITS))
@@ -198,16 +206,22 @@ def _height(found: Any) -> float:
 def _steps(variants: list[_Variant], time: Any, quantity: str, log_x: bool) -> list[_Curve]:
     """Return step curves over the same demands, which reach a little beyond all levels."""
     systems = [x.system.bound(x.values, time=time) for x in variants]
-    levels = [[x for x in system.distribution() if x.is_finite] for system in systems]
-    low, high = _margins([x for each in levels for x in each if x > 0 or not log_x], log_x)
+    laws = [system.distribution(digits=17) for system in systems]
+    shown = [x for law in laws for x in law if x.is_finite and (x > 0 or not log_x)]
+    low, high = _margins(shown, log_x)
     curves = []
-    for variant, system, own in zip(variants, systems, levels, strict=True):
-        demands = [low, *(x for x in own if low < x < high), high]
-        requests = [Request(quantity, None, x, (), 17) for x in demands]
-        y = [_height(x) for x in answer(system, requests, Workers())]
+    for variant, system, law in zip(variants, systems, laws, strict=True):
+        levels, masses = list(law), [float(p) for p in law.values()]
+        demands = [low, *(x for x in levels if low < x < high), high]
         # A level meets the demands from it upwards if it is a time, and downwards otherwise.
-        style = "steps-post" if system.performance == "time" else "steps-pre"
-        curves.append(_Curve(variant.label, [float(x) for x in demands], y, {"drawstyle": style}))
+        timed = system.performance == "time"
+        splits = [(bisect_right if timed else bisect_left)(levels, x) for x in demands]
+        # Each side is summed by itself, so that a small one keeps its digits.
+        lower = list(accumulate(masses, initial=0.0))
+        upper = list(accumulate(reversed(masses), initial=0.0))[::-1]
+        y = [(lower if timed == (quantity == "reliability") else upper)[n] for n in splits]
+        style = {"drawstyle": "steps-post" if timed else "steps-pre"}
+        curves.append(_Curve(variant.label, [float(x) for x in demands], y, style))
     return curves
 
 
@@ -240,6 +254,8 @@ def _draw(axes: Any, curves: list[_Curve], log: bool, log_x: bool) -> None:
         axes.plot(curve.x, curve.y, color=colour, dashes=dashes, linewidth=1.2, **curve.options)
     if not any("marker" in curve.options for curve in curves):
         axes.set_xmargin(0)
+    if not log_x:
+        axes.locator_params(axis="x", steps=[1, 2, 5, 10])
     if log_x:
         axes.set_xscale("log")
     if log:

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import re
 import textwrap
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from decimal import Context, Decimal
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -61,14 +62,30 @@ def wrapped(name: str) -> Label:
     return Label("\n".join(line.strip() for line in lines))
 
 
+def quantities(values: Sequence[sympy.Expr]) -> list[Label]:
+    """Return numbers for one legend. If one needs a power of ten, each decimal gets its own."""
+    texts = [str(number_text(x)) for x in values]
+    if any("e" in text for text in texts):
+        texts = [_scientific(text) for text in texts]
+    return [_number(text) for text in texts]
+
+
+def _scientific(text: str) -> str:
+    if text == "inf" or "/" in text:
+        return text
+    return f"{Decimal(text).normalize(Context(len(text))):e}".removesuffix("e+0")
+
+
+def _number(text: str) -> Label:
+    return Label(text, "$" + latex_number(text).removeprefix(r"1 \times ") + "$")
+
+
 def quantity(value: sympy.Expr) -> Label:
     """Return a number, a parameter or a short expression."""
     if value.is_Symbol:
         return symbol(value.name)
     if value.is_Rational or value is sympy.oo:
-        text = number_text(value)
-        tex = latex_number(text).removeprefix(r"1 \times ")
-        return Label(str(text), f"${tex}$")
+        return _number(str(number_text(value)))
     label = plain(textwrap.shorten(str(value), _LONGEST_QUANTITY, placeholder="…"))
     names = {x: latex_name(x.name) for x in value.free_symbols}
     simple = sympy.Add, sympy.Mul, sympy.Pow, sympy.exp, sympy.Symbol, sympy.Rational

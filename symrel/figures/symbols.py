@@ -95,7 +95,11 @@ def _shape(sketch: Sketch, part: Part) -> float:
             sketch.text(mark, 0, 13)
         case _:
             sketch.rectangle(Box(-BOX_HALF, 0, BOX_HALF, BOX_HEIGHT))
-            sketch.text(mark, 0, BOX_HEIGHT / 2, TEXT - 0.5)
+            band = BOX_HEIGHT - 5
+            sketch.text(mark, 0, band / 2 + 0.5, TEXT - 0.5)
+            sketch.rectangle(Box(-BOX_HALF, band, BOX_HALF, BOX_HEIGHT))
+            if part.kind == "spare":  # The primary has a place of its own.
+                sketch.rectangle(Box(-BOX_HALF, band, -BOX_HALF / 3, BOX_HEIGHT))
             return BOX_HEIGHT
     return HEIGHT
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 
+from symrel import progress
 from symrel.figures import symbols
 from symrel.figures.outline import Outline, Part, parts_of
 from symrel.figures.sketch import Sketch, shelved
@@ -18,7 +19,9 @@ def drawn(outline: Outline) -> Sketch:
     parts = parts_of(outline.trees)
     boxed = not all(symbols.fits_circle(x.name or "") for x in parts if x.kind == "event")
     sketches: dict[Part, Sketch] = {}
-    for part in reversed(parts):
+    for done, part in enumerate(reversed(parts), 1):
+        if done % 100 == 0:
+            progress.report(f"diagram: {done} of {len(parts)} symbols")
         while True:
             sketches[part] = _tree(part, [sketches[x] for x in part.inputs], boxed)
             if not (large := _to_detach(part, sketches)):
@@ -34,8 +37,8 @@ def drawn(outline: Outline) -> Sketch:
 
 def _to_detach(part: Part, sketches: dict[Part, Sketch]) -> Part | None:
     """Return the input to draw apart, if the part's inputs do not fit a page."""
-    gates = {x: sketches[x].bounds for x in part.inputs if x.inputs}
-    if gates and sketches[part].bounds.height > _PAGE_HEIGHT and len(part.inputs) <= 8:
+    gates = {x: sketches[x].bounds for x in reversed(part.inputs) if x.inputs}
+    if gates and sketches[part].bounds.height > _PAGE_HEIGHT:
         return max(gates, key=lambda x: gates[x].height)
     if gates and _row([sketches[x] for x in part.inputs])[0].bounds.width > PAGE_WIDTH:
         return max(gates, key=lambda x: gates[x].width)
@@ -50,7 +53,7 @@ def _tree(part: Part, inputs: list[Sketch], boxed: bool) -> Sketch:
     if inputs:
         _hang(sketch, inputs, foot, below)
     if part.kind == "fdep":
-        level = symbols.BOX_HEIGHT / 2
+        level = symbols.BOX_HEIGHT / 2 - 2
         lowered = Sketch()
         lowered.add(trigger, 0, level + _DROP)
         x = -max(_clearance(lowered, sketch) + _GAP / 2, symbols.BOX_HALF + 2 * _GAP)
@@ -95,7 +98,8 @@ def _bar(sketch: Sketch, row: Sketch, stems: list[float], dx: float, y: float, f
 
 def _row(inputs: list[Sketch]) -> tuple[Sketch, list[float]]:
     """Set trees side by side, each as close to those before it as its outline allows."""
-    row, stems = Sketch(), []
+    row = Sketch()
+    stems: list[float] = []
     for each in inputs:
         if not stems:
             x = 0.0
