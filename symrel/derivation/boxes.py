@@ -11,7 +11,7 @@ from typing import NamedTuple
 from symrel.derivation.widths import math_width
 
 # What a break costs: before a term, before a factor, and more for each bracket around it.
-AT_TERM, AT_FACTOR, _IN_BRACKETS, _LINE = 0, 60, 75, 100
+AT_TERM, AT_FACTOR, _IN_BRACKETS, _LINE = 0, 70, 80, 60
 IN_NUMBER = 100_000
 
 

@@ -123,7 +123,8 @@ class Equations(Block):
                 else rows[0][0].replace(" &=", " =", 1)
             )
             return f"\\begin{{equation{star}}}\n{formula}\n\\end{{equation{star}}}"
-        body = " \\\\\n".join(map(self._row, rows))
+        together = "*" * (sum(map(len, rows)) <= _KEPT_TOGETHER)
+        body = f" \\\\{together}\n".join(map(self._row, rows))
         return f"\\begin{{align{star}}}\n{body}\n\\end{{align{star}}}"
 
     def _row(self, lines: list[str]) -> str:

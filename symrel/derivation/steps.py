@@ -132,7 +132,10 @@ class Steps:
             self.page.parts_named = parts_named
             return []
         self._integrals = integrals
-        blocks = [Text(lead), Equations(rows, "," if named else ".", numbered=len(rows) < 8)]
+        blocks = [
+            Text(lead, follows=True),
+            Equations(rows, "," if named else ".", numbered=len(rows) < 8),
+        ]
         if named:
             blocks += [Text("where", follows=True), Equations(named, numbered=len(named) < 8)]
         return blocks + self._legend()

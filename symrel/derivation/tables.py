@@ -1,4 +1,4 @@
-"""Tables that fit a given width: wide columns wrap, and a table that cannot fit becomes a list."""
+"""Tables that fit a given width: wide columns wrap, and too many go into a second table."""
 
 from __future__ import annotations
 
@@ -59,18 +59,31 @@ class Table(Block):
         return [list(column) for column in columns if any(cell != "" for cell in column[1:])]
 
     def latex(self, width: float) -> str:
-        columns = self._columns()
+        return self._set(self._columns(), width)
+
+    def _set(self, columns: list[list[Cell]], width: float) -> str:
+        """Set the most columns that fit, and then the rest beside a copy of the first."""
+        counts = range(len(columns) - 1, 1, -1)
+        tries = [(len(columns), True), *((n, wrap) for wrap in (False, True) for n in counts)]
+        for count, wrap in tries:
+            if tabular := self._fitted(columns[:count], width, wrap):
+                rest = columns[count:]
+                return tabular + ("\n" + self._set([columns[0], *rest], width) if rest else "")
+        return self._listed(columns)
+
+    def _fitted(self, columns: list[list[Cell]], width: float, wrap: bool) -> str:
         natural = [max(map(_natural, column)) for column in columns]
         least = [max(map(_least, column)) for column in columns]
         # First try each size with only the heads wrapped, then with the cells wrapped too.
         bodies = [max(x, *map(_natural, y[1:])) for x, y in zip(least, columns, strict=True)]
-        for floors, sizes in ((natural, _SIZES[:1]), (bodies, _SIZES[:2]), (least, _SIZES[1:])):
+        last = least if wrap else bodies
+        for floors, sizes in ((natural, _SIZES[:1]), (bodies, _SIZES[:2]), (last, _SIZES[1:])):
             for command, scale, gap in sizes:
                 room = (width - gap * (len(columns) - 1)) / scale
                 if sum(floors) <= room:
                     widths = _shared_out(floors, natural, room)
                     return self._tabular(columns, natural, widths, (command, scale, gap))
-        return self._listed(columns)
+        return ""
 
     def _tabular(
         self,

@@ -146,9 +146,8 @@ class CaseTable(Sequence[Case]):
         system, leaves, affecting = self._system, self._leaves, self._leaves.affecting()
         known = {name: name in row.triggers for name in self._triggers}
         known |= dict.fromkeys(row.isolated, True)
-        known |= {
-            x: True for x, modes in affecting.items() if not {*modes}.isdisjoint(row.selective)
-        }
+        for name, modes in affecting.items() if not system.constraints else ():
+            known |= {name: True} if set(modes).intersection(row.selective) else {}
         static = {x: gate for x, gate in system.gates.items() if gate.kind not in DYNAMIC_KINDS}
         nodes: dict[str, Any] = {}
         for name in beneath([system.top], static):
@@ -196,6 +195,10 @@ class _Possible:
             self.variables[key] = self.manager.var(self.manager.add_vars(1)[0])
         return self.variables[key]
 
+    def _unless_waiting(self, cause: BDDFunction, *effect: Any) -> BDDFunction:
+        """Return an effect, which a constraint may still hold back."""
+        return cause & self._variable("free", *effect) if self.table._system.constraints else cause
+
     def _triggers(self) -> dict[str, BDDFunction]:
         table, system = self.table, self.table._system
         static = {x: gate for x, gate in system.gates.items() if gate.kind not in DYNAMIC_KINDS}
@@ -209,7 +212,7 @@ class _Possible:
             else:
                 own = self._variable("own", name)
             for mode in affecting.get(name, ()):
-                own |= self._variable("mode", mode)
+                own |= self._unless_waiting(self._variable("mode", mode), mode, name)
             failed[name] = own | self._variable("isolated", name) if name in table._targets else own
         return {name: failed[name] for name in table._triggers}
 
@@ -224,7 +227,7 @@ class _Possible:
                     cause &= self._variable("coin", index, dependency.shared_coin or target)
                 if dependency.delay is not None:
                     cause &= self._variable("delay", index, target)
-                causes[target] |= cause
+                causes[target] |= self._unless_waiting(cause, index, target)
         rules = self.manager.true()
         for target, cause in reversed(causes.items()):
             rules &= self._variable("isolated", target).equiv(cause)

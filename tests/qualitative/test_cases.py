@@ -70,6 +70,20 @@ def test_random_cases_cover_all_and_add_up_to_the_oracle(seed):
     assert mpmath.almosteq(table.unreliability(0.5), oracle.unreliability(system, 0.5), 1e-13)
 
 
+def test_an_isolation_that_waits_for_a_constraint_is_a_case():
+    A, B, T = (symrel.Event(name, symrel.Exponential(1)) for name in "ABT")
+    links = {"dependencies": [symrel.Dependency(T, [B])], "constraints": [symrel.Seq(A, B)]}
+    system = symrel.System(A | B, **links)
+    assert mpmath.almosteq(case_table(system).unreliability(1), 1 - mpmath.exp(-1), 1e-14)
+
+
+@pytest.mark.slow
+def test_cases_whose_delays_start_inside_the_state_graph():
+    system = mixed_system(276, size=4)
+    found = case_table(system).unreliability(0.5)
+    assert mpmath.almosteq(found, oracle.unreliability(system, 0.5), 1e-13)
+
+
 def test_a_large_table_is_refused():
     with pytest.raises(LimitError, match="more than 5,000 rows"):
         case_table(symrel.load("relay_star_200"))
