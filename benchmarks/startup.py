@@ -19,8 +19,8 @@ TARGETS = {
     "eval smart_home --time 1000": 1,
     "eval work_sharing --demand 40": 1,
 }
-# What no command can beat.
-FLOORS = "import click", "import sympy"
+# For comparison: the libraries alone.
+LIBRARIES = "import click", "import sympy"
 
 
 def medians(*arguments):
@@ -44,7 +44,7 @@ def rows():
         wall, processor = medians("-m", "symrel", *line.split())
         times = map(seconds, (target, wall, processor))
         yield f"`symrel {line}`", *times, verdict(wall < target)
-    for code in FLOORS:
+    for code in LIBRARIES:
         yield f'`python -c "{code}"`', "", *map(seconds, medians("-c", code)), ""
 
 

@@ -2,42 +2,46 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Iterable
+from functools import partial
 from typing import Any
 
 import sympy
 
 from symrel.analysis.values import Values, check_times, checked_time, values_at
 from symrel.decomposition import decompose
-from symrel.errors import LimitError, ModelWarning
 from symrel.model.system import System
 from symrel.numbers.precision import bits_for, checked_digits, working_precision
 from symrel.numbers.value import Value, rounds_alike
 from symrel.numeric.driver import ball_of
 
 
-def failed_and_working(
-    model: System, times: Iterable[Any], *, digits: int, values: Values = None
-) -> list[tuple[Value, Value | None]]:
-    """Return U and R at each time. An R that is past a limit is None, with a warning.
+class Both:
+    """U at each time in `failed`, and R in `working` where U fixes its digits, or else None.
 
     >>> import symrel
-    >>> failed_and_working(symrel.load("feedwater"), [900], digits=5)
-    [(7.0544e-4, 0.99929)]
+    >>> both = Both(symrel.load("feedwater"), [900, 1e7], digits=5)
+    >>> both.failed, both.working
+    ([7.0544e-4, 1.0000], [0.99929, None])
     """
-    digits, moments = checked_digits(digits), [checked_time(time) for time in times]
-    system = model.bound(values)
-    check_times(system, moments)
-    formula = decompose(system)
-    failed = dict(zip(moments, values_at(system, formula, moments, digits, False), strict=True))
-    working = {time: _complement(value) for time, value in failed.items()}
-    if missing := [time for time, value in working.items() if value is None]:
-        try:
-            working |= zip(missing, values_at(system, formula, missing, digits, True), strict=True)
-        except LimitError as error:
-            warnings.warn(f"R is left out: {error}", ModelWarning, stacklevel=2)
-    return [(failed[time], working[time]) for time in moments]
+
+    def __init__(
+        self, model: System, times: Iterable[Any], *, digits: int, values: Values = None
+    ) -> None:
+        digits, self._times = checked_digits(digits), [checked_time(time) for time in times]
+        system = model.bound(values)
+        check_times(system, self._times)
+        self._at = partial(values_at, system, decompose(system), digits=digits)
+        self.failed = self._at(self._times, working=False)
+        self.working = [_complement(value) for value in self.failed]
+
+    def complete(self) -> None:
+        """Compute each R that is missing. Far beyond the mean life, that can cost more than U."""
+        missing = [n for n, value in enumerate(self.working) if value is None]
+        if missing:
+            found = self._at([self._times[n] for n in missing], working=True)
+            for n, value in zip(missing, found, strict=True):
+                self.working[n] = value
 
 
 def _complement(value: Value) -> Value | None:

@@ -160,7 +160,7 @@ def number_text(number: sympy.Expr) -> Number:
         return Number("inf")
     if not number.is_Rational:
         return Number(evaluate(number, 17))
-    short = str(Value.from_exact(number, 40))
+    short = str(Value.from_exact(number, max(40, min(number.q.bit_length(), 1000))))
     if exact(short) == number:
         plain = decimal_text(number)
         return Number(plain if len(plain) <= len(short) + 2 else short)

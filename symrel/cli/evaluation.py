@@ -7,9 +7,13 @@ from typing import Any
 import click
 
 import symrel
-from symrel.cli import checks, frame, options, output
+from symrel import limits
+from symrel.cli import checks, frame, options, output, terminal
 from symrel.cli.output import Output, Row
-from symrel.errors import ModelError
+from symrel.errors import LimitError, ModelError
+
+# An R that nobody asked for gets a share of the work allowed: a few seconds of it.
+_THRIFT = 50
 
 
 @frame.command("eval")
@@ -17,7 +21,19 @@ from symrel.errors import ModelError
 @options.demands
 @options.digits()
 @options.values
-def evaluate(model: Any, times: list[Any], demands: list[Any], digits: int, values: Any) -> Output:
+@click.option(
+    "--reliability/--unreliability",
+    default=None,
+    help="Give a fault tree's R whatever it costs, or U alone.",
+)
+def evaluate(
+    model: Any,
+    times: list[Any],
+    demands: list[Any],
+    digits: int,
+    values: Any,
+    reliability: bool | None,
+) -> Output:
     """Unreliability and reliability, to any number of digits.
 
     A fault tree takes --time, unless all its probabilities are constant. A multi-state system
@@ -25,26 +41,38 @@ def evaluate(model: Any, times: list[Any], demands: list[Any], digits: int, valu
     """
     checks.refuse_demands(model, demands)
     if checks.is_multistate(model):
+        checks.refuse("is for a fault tree", unreliability=reliability is False)
         return output.results(_multistate_rows(model, times, demands, digits, values))
-    return output.results(fault_tree_rows(model, times, digits, values))
+    return output.results(fault_tree_rows(model, times, digits, values, reliability))
 
 
-def fault_tree_rows(system: Any, times: list[Any], digits: int, values: Any) -> list[Row]:
-    """Return U and R at each time."""
-    from symrel.analysis.both import failed_and_working
+def fault_tree_rows(
+    system: Any, times: list[Any], digits: int, values: Any, reliability: bool | None
+) -> list[Row]:
+    """Return U at each time, with R if that is asked for, or by default if it comes cheaply."""
+    from symrel.analysis.both import Both
 
     moments = checks.mission_times(system, times)
-    pairs = failed_and_working(system, moments, digits=digits, values=values)
+    both = Both(system, moments, digits=digits, values=values)
+    if reliability:
+        both.complete()
+    elif reliability is None:
+        try:
+            with options.changed_limits(QUADRATURE_WORK=limits.QUADRATURE_WORK // _THRIFT):
+                both.complete()
+        except LimitError:
+            terminal.say("symrel: warning: R is left out where it is dear. --reliability insists.")
+    shown = [None if reliability is False else value for value in both.working]
     return [
         {
             **output.when(times, output.given(time)),
             "unreliability": str(failed),
-            "reliability": output.digits(working),
+            **({} if working is None else {"reliability": str(working)}),
             "guarantee": output.guarantee(failed, working),
             "method": failed.method,
             **output.fraction(failed),
         }
-        for time, (failed, working) in zip(moments, pairs, strict=True)
+        for time, failed, working in zip(moments, both.failed, shown, strict=True)
     ]
 
 

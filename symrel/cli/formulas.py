@@ -40,7 +40,7 @@ def formula(
     if checks.is_multistate(model):
         checks.refuse("is for a fault tree", series=order, first_term=first_term, time=times)
         return _multistate(model, demand, latex, given)
-    rows = evaluation.fault_tree_rows(model, times, digits, given["values"]) if times else []
+    rows = evaluation.fault_tree_rows(model, times, digits, given["values"], False) if times else []
     if order is not None or first_term:
         shown = printed("U(t)", symrel.series(model, order, **given), latex, exact=not first_term)
     else:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from typing import Any
 
 import click
@@ -106,7 +106,7 @@ values = click.option(
 def switches(command: Any) -> Any:
     """Add --without and --limit, which hold for as long as the command runs."""
     for name, metavar, manager, text in (
-        ("--limit", "NAME=N", _changed_limits, "Change a stated limit, such as STATES=100000."),
+        ("--limit", "NAME=N", _limits, "Change a stated limit, such as STATES=100000."),
         ("--without", "SHORTCUT", _without, "Switch a shortcut off, or 'all' of them."),
     ):
         command = click.option(
@@ -128,9 +128,8 @@ def _without(names: Iterable[str]) -> Iterator[None]:
         yield
 
 
-@contextmanager
-def _changed_limits(texts: Iterable[str]) -> Iterator[None]:
-    stated = {name: value for name, value in vars(limits).items() if name.isupper()}
+def _limits(texts: Iterable[str]) -> AbstractContextManager[None]:
+    stated = [name for name in vars(limits) if name.isupper()]
     changes = {}
     for name, value in (numerals.assignment(text, "--limit", "NAME=N") for text in texts):
         if name.upper() not in stated:
@@ -140,8 +139,15 @@ def _changed_limits(texts: Iterable[str]) -> Iterator[None]:
                 "--limit",
             )
         changes[name.upper()] = Count().convert(value, None, None)
+    return changed_limits(**changes)
+
+
+@contextmanager
+def changed_limits(**changes: int) -> Iterator[None]:
+    """Change some of the stated limits for a while."""
+    earlier = {name: getattr(limits, name) for name in changes}
     vars(limits).update(changes)
     try:
         yield
     finally:
-        vars(limits).update(stated)
+        vars(limits).update(earlier)

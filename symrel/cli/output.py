@@ -45,7 +45,8 @@ def table(rows: Sequence[Row]) -> Iterator[str]:
     1     undefined
     """
     rows = [{key: x for key, x in row.items() if not _is_long_fraction(key, x)} for row in rows]
-    keys = list(dict.fromkeys(key for row in rows for key in row))
+    # The fullest row comes first, so that a missing cell moves no column.
+    keys = list(dict.fromkeys(key for row in sorted(rows, key=len, reverse=True) for key in row))
     heads = [key.replace("_", " ") for key in keys]
     return columns([heads, *([_cell(row.get(key, "")) for key in keys] for row in rows)])
 

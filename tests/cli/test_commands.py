@@ -6,6 +6,7 @@ import pytest
 import sympy
 
 import symrel
+from symrel.analysis import both
 from tests.support.command_line import record, results, run, text
 
 FEEDWATER_900 = "7.0543669175537349941545271297177e-4"
@@ -47,6 +48,26 @@ def test_a_reliability_whose_exponent_has_thousands_of_digits_prints():
     logarithm = sympy.N(-(10**4000) / sympy.log(10), 4040)
     assert int(exponent) == int(logarithm) - 1
     assert close(mantissa, 10 ** sympy.N(logarithm - int(exponent), 30))
+
+
+def test_a_dear_reliability_does_not_hold_back_the_unreliability(monkeypatch):
+    def values_at(*arguments, working, **options):
+        if working and symrel.limits.QUADRATURE_WORK < 1000:
+            raise symrel.LimitError("too much work.")
+        return original(*arguments, working=working, **options)
+
+    original = both.values_at
+    monkeypatch.setattr(both, "values_at", values_at)
+    line = "eval pair.toml -t 0 -t 300 --limit QUADRATURE_WORK=1000"
+    assert ["reliability" in row for row in results(line)] == [True, False]
+    assert "--reliability" in run(line).err
+    assert ["reliability" in row for row in results(f"{line} --reliability")] == [True, True]
+    assert ["reliability" in row for row in results(f"{line} --unreliability")] == [False, False]
+
+
+def test_a_long_decimal_is_given_back_as_a_decimal():
+    time = "0." + "123456789" * 6
+    assert results(f"eval pair.toml -t {time}")[0]["time"] == time
 
 
 def test_a_tree_of_constants_needs_no_time_and_has_a_fraction():
@@ -235,6 +256,8 @@ def test_plot_and_diagram(folder):
     pytest.importorskip("matplotlib", reason="needs the extra symrel[plot]")
     text("plot pair.toml --time 3 --vary a=1,2 --reliability --output curve.svg")
     assert "Reliability" in (folder / "curve.svg").read_text()
+    text("plot work_sharing --demand 40 --from 1 --time 3 --output flat.svg")
+    assert "Time" in (folder / "flat.svg").read_text()
     text("diagram feedwater --bdd --output bdd.pdf")
     assert (folder / "bdd.pdf").read_bytes().startswith(b"%PDF")
     assert text("diagram feedwater") == symrel.diagram("feedwater").dot()
