@@ -199,7 +199,11 @@ class Arithmetic:
             return self(factor)
         if isinstance(factor, sympy.Integral) and all(len(x) == 3 for x in factor.limits):
             return self._integral(factor)
-        if isinstance(factor, sympy.Function) and all(x.is_scalar for x in factor.args):
+        if isinstance(factor, sympy.Piecewise):
+            return self._piecewise(factor)
+        if isinstance(factor, sympy.Function) and all(
+            isinstance(x, sympy.Expr) for x in factor.args
+        ):
             return boxes.call(self._function(factor), [*map(self, factor.args)])
         return self._unknown(factor)
 
@@ -241,13 +245,23 @@ class Arithmetic:
             box = boxes.integral(box, names[variable], inner.flat(lower).tex, inner.flat(upper).tex)
         return box
 
+    def _piecewise(self, piecewise: sympy.Piecewise) -> Box:
+        """Write the branches along the line, where they can be broken."""
+        branches = [
+            self(value).wrapped(after=r"\text{ otherwise}")
+            if test is sympy.true
+            else boxes.infix(r"\text{ if }", [self(value), self._unknown(test)], Binding.SUM)
+            for value, test in piecewise.args
+        ]
+        return boxes.fenced(boxes.listed(branches, r"\;"), (r"\{", r"\}"))
+
     def _function(self, call: sympy.Function) -> str:
         if isinstance(call, AppliedUndef):
             return self.names.get(call.func) or self.notation.parameter(call.name)
         return _FUNCTIONS.get(type(call)) or rf"\operatorname{{{type(call).__name__}}}"
 
     def _unknown(self, expression: sympy.Basic) -> Box:
-        """Leave to sympy what has no natural order, such as a Piecewise."""
+        """Leave to sympy what has no natural order, such as an inequality."""
         names = {x: self._factor(x).tex for x in expression.free_symbols}
         binding = Binding.OPEN if expression.args else Binding.ATOM
         tex = sympy.latex(expression, symbol_names=names)

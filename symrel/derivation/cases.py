@@ -11,7 +11,7 @@ from symrel.derivation import boxes
 from symrel.derivation.boxes import atom
 from symrel.derivation.conditioned import conditioned_form
 from symrel.derivation.connectives import written_size
-from symrel.derivation.document import Block, Equations, Heading, Text
+from symrel.derivation.document import Block, Equations, Heading, Text, enumeration
 from symrel.derivation.model import TOP
 from symrel.derivation.page import estimated
 from symrel.derivation.steps import SHARE_DIGITS, Steps
@@ -63,12 +63,12 @@ class _Cases:
     def blocks(self) -> Iterator[Block]:
         page, letter, table = self.page, self.letter, self.table
         yield Heading("Cases")
-        facts = ["which triggers have failed, what they have isolated"] * bool(
+        facts = ["which triggers have failed", "what they have isolated"] * bool(
             self.steps.system.dependencies
         )
         facts += ["which modes have propagated"] * self.steps.leaves.propagating
         yield Text(
-            f"Each case ${letter}_k$ says {', and '.join(facts)} by the time~$t$. The cases "
+            f"Each case ${letter}_k$ says {enumeration(facts)} by the time~$t$. The cases "
             "exclude each other, so by the law of total probability"
         )
         total = rf"\sum_{{k=1}}^{{{len(table)}}} {self.joint}_k"
@@ -82,8 +82,8 @@ class _Cases:
         text += "Once a global mode has propagated, the other modes make no difference. " * bool(
             self.steps.leaves.fatal()
         )
-        if page.times:
-            time = page.quantity(page.times[0]).tex
+        if page.moment is not None:
+            time = page.quantity(page.moment).tex
             text += f"The probabilities are those at $t = {time}${estimated(self.values)}."
         yield Text(text, follows=True)
         heads = ["Case", "Failed triggers", "Isolated", "Propagated", "Reduced tree"]
@@ -92,7 +92,11 @@ class _Cases:
             i for i in range(1, len(keys)) if keys[i] != keys[i - 1] and len({*keys}) < len(keys)
         ]
         yield Table([*heads, rf"$\Pr\{{{letter}_k\}}$", f"${self.joint}_k$"], rows, gaps)
-        if page.times and self.steps.system.dependencies and any(x.selective for x in table):
+        if (
+            page.moment is not None
+            and self.steps.system.dependencies
+            and any(x.selective for x in table)
+        ):
             yield from self._subtotals()
         yield from self._integrals()
 
@@ -118,9 +122,9 @@ class _Cases:
 
     def _value(self, chance: Chance) -> Cell:
         page = self.page
-        if not page.times:
+        if page.moment is None:
             return ""
-        self.values.append(chance.probability(page.times[0], digits=min(page.digits, SHARE_DIGITS)))
+        self.values.append(chance.probability(page.moment, digits=min(page.digits, SHARE_DIGITS)))
         return page.value(self.values[-1])
 
     def _subtotals(self) -> Iterator[Block]:

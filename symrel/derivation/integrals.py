@@ -65,6 +65,12 @@ class Integrals:
         other._parts, other._wanted = dict(self._parts), dict(self._wanted)
         return other
 
+    def can_write(self, node: Node) -> bool:
+        """Tell whether a node has a symbol. A lifetime that a fixed delay has shifted has none."""
+        if isinstance(node, Leaf) and (node.life, node.label) not in self.owners:
+            return isinstance(node.life, Probability)
+        return not isinstance(node, nodes.Diagram)
+
     def write(self, roots: Sequence[Node]) -> list[Box]:
         """Write formulas in the time t."""
         self._choose_parts([*roots, *self._laws.values()])

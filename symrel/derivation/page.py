@@ -29,6 +29,8 @@ class Page:
         self, notation: Notation, width: float, times: list[sympy.Expr], digits: int
     ) -> None:
         self.notation, self.width, self.times, self.digits = notation, width, times, digits
+        # The time at which products and cases are evaluated.
+        self.moment = next((time for time in times if 0 < time < sympy.oo), None)
         self.parts_named = 0
         self.writer = Arithmetic(notation, width - 60)
 

@@ -123,7 +123,7 @@ class Steps:
         order = walk(roots)
         if len(order) > 2 * _NODES_PER_LINE * limits.DERIVATION_LINES:
             return []
-        if any(isinstance(node, Diagram) for node in order):
+        if not all(map(self._integrals.can_write, order)):
             return []
         integrals, parts_named = self._integrals.copy(), self.page.parts_named
         rows = list(zip(map(atom, lefts), integrals.write(roots), strict=True))
@@ -144,8 +144,8 @@ class Steps:
         text = ""
         if not self._explained:
             text = "Here $F_X$ is the CDF of $X$, $R_X = 1 - F_X$, and $f_X$ is the density. "
-            text += "A spare's lifetime counts from the moment it is woken. " * bool(
-                self.spares.chains
+            text += "A cold spare's lifetime counts from the moment it is woken. " * any(
+                map(self.spares.asleep, self.spares.users)
             )
         used = {x if x == "age" else letter for x in self._integrals.marks for letter in x}
         used |= {"w"} if "age" in used else set()
@@ -175,22 +175,27 @@ class Steps:
             products = DisjointProducts(self.variants)
         except LimitError:
             return
-        if (count := products.count()) < 2 and not self.spares.chains:
-            return
-        yield Heading("Disjoint products")
-        tree, kind = ConditionalFaultTree(system), "BDD"
+        tree, count = ConditionalFaultTree(system), products.count()
         rows = changed(page, system, definitions(page, tree.expression, tree.gates))
-        if any(r"\operatorname{rep}" in right.tex for _, right in rows):
-            kind = "conditional BDD"
+        conditional = any(r"\operatorname{rep}" in right.tex for _, right in rows)
+        kind = "conditional BDD" if conditional else "BDD"
+        if count > 1 or conditional:
+            yield Heading("Disjoint products" if count > 1 else "Conditional fault tree")
+        if conditional:
             yield from self._conditional_tree(tree, rows)
-        if not 0 < count <= _PRODUCTS:
+        if count < 2:
+            return
+        if count > _PRODUCTS:
             yield Text(
                 f"The {kind} has {counted(count, 'path')} to the top event, which are not listed."
             )
             return
+        yield from self._paths(list(products), kind)
+
+    def _paths(self, listed: list[Product], kind: str) -> Iterator[Block]:
+        page, count = self.page, len(listed)
         letter = page.notation.letter(r"\Pi Z")
         symbols = [f"{letter}_{{{n}}}" for n in range(1, count + 1)]
-        listed = list(products)
         yield Text(
             f"The paths of the {kind} to the top event are the disjoint products", follows=True
         )
@@ -206,7 +211,7 @@ class Steps:
             with suppress(LimitError):
                 nodes = [product.node for product in listed]
                 yield from self.equations("For any lifetimes,", lefts, nodes)
-                if page.times:
+                if page.moment is not None:
                     yield from self._shares(symbols, listed)
 
     def _conditional_tree(
@@ -228,7 +233,7 @@ class Steps:
             yield display(sets)
 
     def _shares(self, symbols: list[str], products: Sequence[Product]) -> Iterator[Block]:
-        page, time = self.page, self.page.times[0]
+        page, time = self.page, self.page.moment
         values = [
             product.probability(time, digits=min(page.digits, SHARE_DIGITS)) for product in products
         ]

@@ -105,7 +105,7 @@ class Chance:
 
     def integral(self) -> ClosedForm:
         """Return its probability for any lifetimes, in the events' CDFs F and densities f."""
-        return distribution_free(self.node, taken=self._taken())
+        return replace(distribution_free(self.node, taken=self._taken()), _name=r"\Pr")
 
     def closed_form(self, *, values: Values = None) -> ClosedForm:
         """Return its probability as a formula in t and the parameters that have no value here."""
@@ -114,7 +114,7 @@ class Chance:
     def _closed_form(self, system: System, values: Values) -> ClosedForm:
         system = system.substitute(values)
         form = solve(self._formula(system), taken=self._taken())
-        return replace(form, _derive=lambda more: self._closed_form(system, more))
+        return replace(form, _derive=lambda more: self._closed_form(system, more), _name=r"\Pr")
 
     def _taken(self) -> set[str]:
         return {*self._variants.system.free_parameters, *self._variants.system.order()}

@@ -88,6 +88,14 @@ def test_other_lifetimes_and_many_digits(tmp_path):
     assert compiles_at_both_widths(tmp_path, system, times=[0, 1], digits=120)
 
 
+def test_a_fixed_delay_and_a_piecewise_cdf(tmp_path):
+    ramp = Event("A", Custom(sympy.Piecewise((t / 10, t < 10), (1, True))))
+    link = Dependency(Event("T", Exponential(1)), [ramp], delay=2)
+    system = System(ramp & Event("B", Exponential(1)), dependencies=[link])
+    assert compiles_at_both_widths(tmp_path, system, times=[5])
+    assert "shape" not in derive(system).latex
+
+
 def test_a_large_tree_says_what_it_leaves_out_and_gives_values(tmp_path):
     top = Event("E", Exponential(1))
     for i in range(600):
