@@ -53,6 +53,8 @@ _KEPT = 12
 _FEW = 4
 # Past this value of rate × time, the parts of a split exponential are too steep to tabulate.
 _STEEPEST = 400
+# A running integral covers everything above the floor, which is too much below this one.
+_LOWEST_FLOOR = -8_000
 # The work of a panel apart from its points, and of each point apart from the integrand.
 _PANEL_WORK, _POINT_WORK = 900, 8
 
@@ -155,7 +157,8 @@ class Evaluator:
             if not separated.rate * arb(latest) > _STEEPEST:
                 return self._separated
         still = not integral.operands[0].free & moving & ~(1 << integral.variable)
-        if still and not (integral.lower.free & moving and integral.upper.free & moving):
+        anchored = not (integral.lower.free & moving and integral.upper.free & moving)
+        if still and anchored and self.floor > _LOWEST_FLOOR:
             return self._running
         return self._interpolated if self._is_shared(node, arguments) else self._at_each_point
 

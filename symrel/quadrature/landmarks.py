@@ -119,23 +119,19 @@ def _surveyed(found: survey.Survey) -> Landmarks:
 class Terrain:
     """What all lifetimes of a formula together ask of a grid.
 
-    Unless narrow peaks can be `marked` by break points, the grid itself must be fine enough.
+    For the `unmarked` ones among them, the grid itself must be fine enough for any peak.
     `bands` lists each sharpness with the log time below which no peak is that sharp.
     """
 
-    def __init__(self, lives: Sequence[Landmarks], marked: bool) -> None:
+    def __init__(self, lives: Sequence[Landmarks], unmarked: Sequence[Landmarks] = ()) -> None:
         self.power = min([1.0, *(life.power for life in lives)])
         # The error allowed in a density grows towards 0 by this power, and so stays integrable.
         self.tilt = self.power / 4 - 1
         # The first of many failures comes earlier than any one of them.
         crowd = math.log(4 * len(lives) + 4)
-        bands = sorted(
-            (
-                life.scale - crowd / life.power,
-                min(life.sharpness, SHARPEST) if marked else life.sharpness,
-            )
-            for life in lives
-        )
+        sharp = [(life, min(life.sharpness, SHARPEST)) for life in lives]
+        sharp += [(life, life.sharpness) for life in unmarked]
+        bands = sorted((life.scale - crowd / life.power, sharpness) for life, sharpness in sharp)
         self.bands: list[tuple[float, float]] = []
         for start, sharpness in bands:
             if not self.bands or sharpness > self.bands[-1][1]:

@@ -19,7 +19,13 @@ from symrel.numbers.precision import working_precision
 from symrel.quadrature.charts import Line, Spot
 from symrel.quadrature.chebyshev import size
 from symrel.quadrature.landmarks import Kind, Landmarks, Terrain
-from symrel.quadrature.lifetimes import Distribution, PowerHazard, age_function, distribution
+from symrel.quadrature.lifetimes import (
+    Distribution,
+    PowerHazard,
+    accurate,
+    age_function,
+    distribution,
+)
 from symrel.quadrature.mesh import Goal
 from symrel.quadrature.points import NOUGHT, Points
 from symrel.quadrature.tables import Interpolant, graded_start
@@ -58,8 +64,8 @@ class Leaves:
     def ages(self, life: Lifetime, dormancy: sympy.Expr, points: Points) -> list[fmpq]:
         """Return the ages of a spare that has been dormant for these times."""
         if (life, dormancy) not in self._ages:
-            direct = partial(self._each, age_function(life, dormancy), _AGE)
-            goal = Goal(self._goal.bits + _AGE_GUARD, [-math.inf], Terrain([], marked=True))
+            direct = partial(self._each, accurate(partial(age_function, life, dormancy)), _AGE)
+            goal = Goal(self._goal.bits + _AGE_GUARD, [-math.inf], Terrain([]))
             self._ages[life, dormancy] = self._tabulated(direct, life, goal)
         ages = self._ages[life, dormancy](points)
         if any(age.rel_accuracy_bits() < self._goal.bits + _AGE_GUARD // 2 for age in ages):

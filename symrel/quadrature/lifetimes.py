@@ -127,16 +127,22 @@ class _Gamma(Distribution):
     def __init__(self, shape: sympy.Expr, rate: sympy.Expr) -> None:
         self.shape, self.rate = to_ball(shape), to_ball(rate)
         self.weight = self.rate * self.shape.rgamma()
-        self.lower, self.upper = (
-            _monotone(_accurate(partial(_incomplete, f, shape, rate)))
-            for f in (arb.gamma_lower, arb.gamma_upper)
-        )
+        self.lower = accurate(partial(_incomplete, _lower_gamma, shape, rate))
+        self.upper = accurate(partial(_incomplete, _upper_gamma, shape, rate))
 
     def cdf(self, x: arb) -> arb:
-        return 1 - self.upper(x) if self.rate * x > self.shape + 30 else self.lower(x)
+        late = self.rate * x > self.shape + 1
+        return 1 - self._at(self.upper, x) if late else self._at(self.lower, x)
 
     def sf(self, x: arb) -> arb:
-        return 1 - self.lower(x) if self.rate * x < self.shape else self.upper(x)
+        early = self.rate * x < self.shape
+        return 1 - self._at(self.lower, x) if early else self._at(self.upper, x)
+
+    def _at(self, function: Function, x: arb) -> arb:
+        """Evaluate at the middle of a ball, where Arb is tight, and add what the radius can do."""
+        if x.is_exact() or not x > 0:
+            return function(x)
+        return function(x.mid()) + arb(0, (self.pdf(x) * x.rad()).abs_upper())
 
     def pdf(self, x: arb) -> arb:
         scaled = self.rate * x
@@ -145,7 +151,25 @@ class _Gamma(Distribution):
 
 def _incomplete(function: Callable[..., arb], shape: sympy.Expr, rate: sympy.Expr) -> Function:
     order, scale = to_ball(shape), to_ball(rate)
-    return lambda x: function(scale * x, order, regularized=1)
+    return lambda x: function(order, scale * x)
+
+
+def _upper_gamma(shape: arb, x: arb) -> arb:
+    return x.gamma_upper(shape, regularized=1)
+
+
+def _lower_gamma(shape: arb, x: arb) -> arb:
+    """Return γ(a, x)/Γ(a) = x^a·exp(−x)/Γ(a + 1)·Σ x^k/((a + 1)…(a + k))."""
+    # For a large shape below its mean, Arb's own function is slow and loses most of its bits.
+    if not (shape > 30 and 0 < x < shape + 2):
+        return x.gamma_lower(shape, regularized=1)
+    total, term, divisor, small = arb(0), arb(1), shape + 1, arb(2) ** -ctx.prec
+    while not (term < small and x < divisor):
+        total += term
+        term *= x / divisor
+        divisor += 1
+    total += arb(0, (term / (1 - x / divisor)).abs_upper())
+    return total * x**shape * (-x).exp() * (shape + 1).rgamma()
 
 
 class _Lognormal(Distribution):
@@ -205,10 +229,10 @@ class _Expression(Distribution):
     def __init__(self, life: Lifetime) -> None:
         self.life = life
         self.failed, self.working = (
-            _monotone(_accurate(partial(balls.compiled, form, [t])))
+            _monotone(accurate(partial(balls.compiled, form, [t])))
             for form in (life.cdf(), life.sf())
         )
-        self.density = _accurate(lambda: balls.compiled(_density(life), [t]))
+        self.density = accurate(lambda: balls.compiled(_density(life), [t]))
 
     def cdf(self, x: arb) -> arb:
         return to_ball(_at_zero(self.life)) if x.is_zero() else self.failed(x)
@@ -244,7 +268,7 @@ def _power(base: arb, exponent: arb) -> arb:
     return arb(1) if exponent.is_zero() else power(base, exponent)
 
 
-def _accurate(make: Callable[[], Function]) -> Function:
+def accurate(make: Callable[[], Function]) -> Function:
     """Wrap a function so that it runs again, with more bits, where it loses too many."""
     made = cache(lambda bits: make())
 

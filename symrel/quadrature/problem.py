@@ -20,7 +20,7 @@ from symrel.formula.nodes import (
 )
 from symrel.formula.times import Age, Time
 from symrel.quadrature.chebyshev import size
-from symrel.quadrature.landmarks import Terrain, landmarks
+from symrel.quadrature.landmarks import Landmarks, Terrain, landmarks
 from symrel.quadrature.lifetimes import age_function
 from symrel.quadrature.plans import Plan, free_of
 from symrel.quadrature.rewriting import Rewriter
@@ -31,19 +31,27 @@ class Problem:
 
     def __init__(self, roots: Sequence[Node], latest: fmpq, bits: int) -> None:
         nodes = walk(roots)
-        times = {time for node in nodes if isinstance(node, Apply) for time in node.arguments}
-        ages = {(age.life, age.dormancy) for time in times for age in _ages(time)}
+        aged = {
+            node: {(age.life, age.dormancy) for time in node.arguments for age in _ages(time)}
+            for node in nodes
+            if isinstance(node, Apply)
+        }
+        ages = set().union(*aged.values())
         # A spare that is worn faster when dormant is older than the system.
         oldest = [age_function(*age)(arb(latest)).upper() for age in ages if age[1] > 1]
         self.horizon = max([latest, *(age.fmpq() for age in oldest if age.is_finite())])
         lives = {node.life for node in nodes if isinstance(node, Leaf)} | {x for x, _ in ages}
         self.landmarks = {life: landmarks(life, self.horizon, bits) for life in lives}
-        leaves = [self.landmarks[node.life] for node in nodes if isinstance(node, Leaf)]
-        straight = all(life.age_factor(dormancy) is not None for life, dormancy in ages)
-        self.terrain = Terrain(leaves, marked=straight)
+        # Beneath an age that is not proportional to time, a peak cannot be given a break point.
+        curved = {age for age in ages if age[0].age_factor(age[1]) is None}
+        unmarked = walk(node for node, held in aged.items() if held & curved)
+        self.terrain = Terrain(self._features(nodes), self._features(unmarked))
         self._given = roots
         self._dimensions: dict[Node, int] = {}
         self.rewrite(subtracts=True)
+
+    def _features(self, nodes: list[Node]) -> list[Landmarks]:
+        return [self.landmarks[node.life] for node in nodes if isinstance(node, Leaf)]
 
     def rewrite(self, subtracts: bool) -> None:
         """Start afresh from the given nodes, with or without forms that may cancel."""

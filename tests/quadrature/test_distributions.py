@@ -15,6 +15,7 @@ LIVES = [
     Weibull(shape=2.5, rate=0.1),
     Erlang(3, 0.7),
     Gamma(shape=0.3, rate=2),
+    Gamma(shape=80.5, rate=36),
     Lognormal(1, 0.5),
     Custom(t**2 / (1 + t**2)),
     Custom(1 - sympy.exp(-t - t**2 / 100)),
