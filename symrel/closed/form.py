@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import sympy
@@ -37,6 +37,7 @@ class ClosedForm:
     is_closed: bool = True
     notes: tuple[str, ...] = ()
     _derive: Callable[[Values], ClosedForm] | None = field(default=None, compare=False)
+    _name: str = field(default="U(t)", compare=False)
 
     def as_expr(self) -> sympy.Expr:
         """Return one plain sympy expression, with every named part written in place."""
@@ -89,8 +90,8 @@ class ClosedForm:
 
         definitions = tuple((name, put(value)) for name, value in self.definitions)
         derive = self._derive and _AtTime(self._derive, time)
-        return ClosedForm(
-            put(self.expression), definitions, self.conditions, self.is_closed, self.notes, derive
+        return replace(
+            self, expression=put(self.expression), definitions=definitions, _derive=derive
         )
 
     def as_dict(self) -> dict[str, Any]:
@@ -103,10 +104,13 @@ class ClosedForm:
             "notes": list(self.notes),
         }
 
-    def latex(self, name: str = "U(t)") -> str:
+    def latex(self, name: str | None = None) -> str:
         """Return LaTeX for math mode: the formula, its definitions and its conditions."""
+        return self._aligned(name or self._name, [printing.latex(self.expression)])
+
+    def _aligned(self, name: str, lines: list[str]) -> str:
         write = printing.latex
-        rows = [rf"{name} &= {write(self.expression)}"]
+        rows = [rf"{name} &= {lines[0]}", *(rf"&\quad {line}" for line in lines[1:])]
         rows += [f"{write(left)} &= {write(right)}" for left, right in self.equations()]
         rows += [
             rf"&\text{{{'and' if i else 'provided'} }} {write(condition)}"
@@ -137,7 +141,8 @@ class ClosedForm:
     __repr__ = __str__
 
     def _repr_latex_(self) -> str:
-        return rf"$\displaystyle {self.latex()}$"
+        lines = printing.latex_lines(self.expression)
+        return rf"$\displaystyle {self._aligned(self._name, lines)}$"
 
 
 @dataclass(frozen=True)

@@ -122,3 +122,19 @@ def source(expression: sympy.Basic) -> str:
 def latex(expression: sympy.Basic) -> str:
     """Write an expression for math mode."""
     return _Latex().doprint(expression)
+
+
+def latex_lines(expression: sympy.Expr, room: int = 220) -> list[str]:
+    """Write a sum on lines of about this many characters, since a notebook breaks none.
+
+    >>> latex_lines(2 - sympy.exp(-t), room=5)
+    ['2', '- e^{- t}']
+    """
+    first, *rest = map(latex, _ordered_terms(expression) if expression.is_Add else [expression])
+    lines = [first]
+    for term in (x if x.startswith("-") else f"+ {x}" for x in rest):
+        if len(lines[-1] + term) > room and lines != ["1"]:
+            lines.append(term)
+        else:
+            lines[-1] += f" {term}"
+    return lines
