@@ -73,7 +73,11 @@ class Sketch:
 
     def text(self, label: Label, x: float, y: float, size: float = TEXT) -> None:
         width, height = extent(label, size)
-        self.texts.append(_Text(label, (x, y), size))
+        lines = [Label(line) for line in label.text.split("\n")] if "\n" in label.text else [label]
+        for n, line in enumerate(lines, 1):
+            # On a common baseline, labels with and without descenders line up.
+            baseline = y + height * (n / len(lines) - 0.5) - 0.32 * size
+            self.texts.append(_Text(line, (x, baseline), size))
         self.boxes.append(Box(x - width / 2, y - height / 2, x + width / 2, y + height / 2))
 
     def add(self, other: Sketch, dx: float, dy: float) -> None:
@@ -106,9 +110,7 @@ class Sketch:
             style |= {"capstyle": "butt" if dashed else "projecting", "joinstyle": "miter"}
             axes.add_artist(Polygon(points, closed=bool(fill), **style))
         for label, (x, y), size in self.texts:
-            # On a common baseline, labels with and without descenders line up.
-            lowest = y + extent(label, size)[1] / 2 - 0.32 * size
-            axes.text(x, lowest, "", size=size, ha="center", color="black").set(**label.options)
+            axes.text(x, y, "", size=size, ha="center", color="black").set(**label.options)
         return axes
 
 

@@ -87,7 +87,7 @@ def test_dependencies_and_modes_are_shown():
     shown = words(diagram(load("smart_home")))
     assert (shown["PDEP"], shown["global"], shown["A"], shown["R"]) == (1, 2, 2, 1)
     assert {"selective: B, C", "selective: A, D", "Pr = pA", "Pr = pB"} <= set(shown)
-    assert words(diagram(load("isolation_time")))["Weibull\ndelay"] == 2
+    assert words(diagram(load("isolation_time")))["delay"] == 2
 
 
 def test_constraints_coins_and_loose_events_are_shown():
