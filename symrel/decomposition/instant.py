@@ -32,6 +32,16 @@ def too_many_states() -> LimitError:
     )
 
 
+def warn_of_order(names: list[str], verb: str) -> None:
+    """Warn that the order of these simultaneous effects matters."""
+    warnings.warn(
+        f"{', '.join(names)} can {verb} at the same instant, and their order can change the "
+        "result. They go in the order of their declaration, as listed here.",
+        ModelWarning,
+        stacklevel=2,
+    )
+
+
 class Instants:
     """Settles instants, and warns once for each set of effects whose order matters."""
 
@@ -41,12 +51,7 @@ class Instants:
 
     def start(self, network: Network) -> Branches | None:
         """Branch on what is due at the present moment, or return None if nothing is."""
-        parts = network.parts
-        waiting = {part.inputs[1] for part in parts if part.op is Op.DRAW}
-        if waiting:
-            waiting -= {i for part in parts if part.op is not Op.DRAW for i in part.inputs}
-        due = [i for i, source in network.sources.items() if source.has_atom and i not in waiting]
-        if due:
+        if due := network.atoms():
             return self._throw(network, due)
         if coin := _due_coin(network):
             return self._throw(network, [coin])
@@ -57,10 +62,14 @@ class Instants:
         step = Step(network, given)
         for slot, winner, loser in step.races:
             names = [network.parts[gate].data.name for gate in (winner, loser)]
-            if frozenset(names) not in self._warned:
-                other = Step(network, given, {slot: loser}).network
-                if self._outcome(self.settle(step.network)) != self._outcome(self.settle(other)):
-                    self._warn(names, "need a spare")
+            if frozenset(names) in self._warned:
+                continue
+            try:
+                other = self._outcome(self.settle(Step(network, given, {slot: loser}).network))
+            except Forbidden:
+                other = None
+            if self._outcome(self.settle(step.network)) != other:
+                self._warn(names, "need a spare")
         return step.network
 
     def settle(self, network: Network) -> Branches:
@@ -145,12 +154,7 @@ class Instants:
 
     def _warn(self, names: list[str], verb: str) -> None:
         self._warned.add(frozenset(names))
-        warnings.warn(
-            f"{', '.join(names)} can {verb} at the same instant, and their order can change the "
-            "result. They go in the order of their declaration, as listed here.",
-            ModelWarning,
-            stacklevel=2,
-        )
+        warn_of_order(names, verb)
 
 
 class Unchecked(Instants):
@@ -176,7 +180,9 @@ def _faces(source: Source) -> list[tuple[int, Node]]:
 def _due_coin(network: Network) -> int | None:
     for part in network.parts:
         if part.op is Op.DRAW and part.inputs[0] == FAILED:
-            return part.inputs[1]
+            coin = part.inputs[1]
+            if not network.sources[coin].frozen:
+                return coin
     return None
 
 

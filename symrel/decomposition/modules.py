@@ -8,6 +8,9 @@ from symrel.decomposition.network import AWAKE, CONSTRAINTS, FAILED, STATIC, Net
 from symrel.decomposition.sources import Mode, Source
 from symrel.formula.nodes import Formula
 
+_TIMED = frozenset({Op.VOTE, Op.PAND, Op.POR, Op.SPARE})
+_LONG_CHAIN = 64
+
 
 def find_modules(below: Sequence[Sequence[int]], roots: Iterable[int]) -> set[int]:
     """Return the nodes through which alone their descendants are reached.
@@ -42,9 +45,6 @@ def find_modules(below: Sequence[Sequence[int]], roots: Iterable[int]) -> set[in
     return modules
 
 
-_TIMED = frozenset({Op.VOTE, Op.PAND, Op.POR, Op.SPARE})
-
-
 def network_modules(network: Network) -> list[int]:
     """List the gates, other than a sole top, that are lifetimes of their own, outermost first."""
     parts = network.parts
@@ -61,9 +61,26 @@ def network_modules(network: Network) -> list[int]:
     roots = [*network.tops, *(i for i in range(FAILED + 1, len(parts)) if i not in reached)]
     found = find_modules(below, roots) - untimed - (set() if network.tops[1:] else {network.top})
     # Where effects wait their turn, a subtree's failure at time 0 is not one instant.
-    if Op.LATER in network.ops and any(source.has_atom for source in network.sources.values()):
+    if Op.LATER in network.ops and network.atoms():
         return []
     return [i for i in sorted(found, reverse=True) if parts[i].op in _TIMED]
+
+
+def halves(network: Network) -> list[int]:
+    """Find a module halfway down a long chain of gates, or return none.
+
+    Peeling such a chain one gate at a time would copy the rest of it for each.
+    """
+    if len(network.parts) < _LONG_CHAIN:
+        return []
+    height = [0] * len(network.parts)
+    for index, part in enumerate(network.parts):
+        if part.inputs:
+            height[index] = max([height[below] for below in part.inputs]) + (part.op not in STATIC)
+    whole = height[network.top]
+    if whole < _LONG_CHAIN // 4:
+        return []
+    return [i for i in network_modules(network) if whole // 4 <= height[i] <= whole // 2][:1]
 
 
 def outermost(network: Network, modules: Iterable[int]) -> dict[int, Network]:

@@ -158,6 +158,15 @@ class Network:
                         found[below].append(i)
         return dict(found)
 
+    def atoms(self) -> list[int]:
+        """List the sources that can fail at time 0, other than coins that wait for a trigger."""
+        found = [index for index, source in self.sources.items() if source.has_atom]
+        if found and Op.DRAW in self.ops:
+            waiting = {part.inputs[1] for part in self.parts if part.op is Op.DRAW}
+            waiting -= {i for part in self.parts if part.op is not Op.DRAW for i in part.inputs}
+            found = [index for index in found if index not in waiting]
+        return found
+
     def cone(self, roots: Iterable[int]) -> list[int]:
         """List the parts that can make the roots fail within one step, inputs first."""
         seen = set(roots)
@@ -168,6 +177,22 @@ class Network:
                     seen.add(below)
                     stack.append(below)
         return sorted(seen - {NEVER, FAILED})
+
+    def causes(self, root: int) -> list[int]:
+        """List the parts that can make a part fail within one instant, itself included."""
+        found = self.cone([root])
+        effects = [i for i in found if self.parts[i].op is Op.LATER]
+        seen = set(found)
+        for effect in effects:
+            fresh = [i for i in self.cone(self.parts[effect].links) if i not in seen]
+            seen.update(fresh)
+            effects += [i for i in fresh if self.parts[i].op is Op.LATER]
+        return sorted(seen) if effects else found
+
+    def leads(self, gate: int) -> bool:
+        """Tell whether a gate is a POR whose first input wins every tie, delayed or not."""
+        op, strict, inputs, _ = self.parts[gate]
+        return op is Op.POR and not strict and self.parts[inputs[0]].op in (Op.SOURCE, Op.OUTCOME)
 
     def closure(self, roots: Iterable[int]) -> set[int]:
         """Return the parts that can affect the roots, with the constants."""

@@ -1,9 +1,12 @@
-"""The choice of route for each part of a network, cheapest first."""
+"""The decomposition of a network, by the cheapest route that applies to each part."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import partial
+
 from symrel import shortcuts
-from symrel.decomposition import conditioning
+from symrel.decomposition import conditioning, routes
 from symrel.decomposition.bdd import Workshop
 from symrel.decomposition.circuit import Circuit, Independent
 from symrel.decomposition.clusters import cluster_of, independent_inputs, outputs
@@ -11,23 +14,18 @@ from symrel.decomposition.delays import without_fixed_delays
 from symrel.decomposition.gates import solve_gate
 from symrel.decomposition.joint import Joint
 from symrel.decomposition.lowering import lower
-from symrel.decomposition.modules import as_source, network_modules, outermost
-from symrel.decomposition.network import FAILED, Network, Op
+from symrel.decomposition.modules import as_source, halves, network_modules, outermost
+from symrel.decomposition.network import CONSTRAINTS, FAILED, Network, Op
 from symrel.decomposition.standby import without_spares
-from symrel.decomposition.states import StateGraph, mass, present, single
+from symrel.decomposition.states import StateGraph, frozen, mass, present, single
 from symrel.decomposition.static import solve_circuit
 from symrel.decomposition.ties import untie
 from symrel.errors import LimitError
 from symrel.formula import build
 from symrel.formula.nodes import Formula
+from symrel.formula.times import ORIGIN, T
 from symrel.model.system import System
 from symrel.recursion import deep_stack
-
-# Each top of a cluster can double the number of state graphs that its BDD asks for.
-_MOST_JOINT_TOPS = 10
-_MOST_JOINT_NEIGHBOURS = 3
-# A module with this many memoryless sources costs more as states than as one lifetime.
-_LARGE_MODULE = 6
 
 
 def decompose(system: System) -> Formula:
@@ -52,38 +50,47 @@ class _Solver:
         self.states = StateGraph(self.solve)
         self.workshop = Workshop()
 
+    @property
+    def in_state(self) -> bool:
+        return self.states.depth > 0
+
     def solve(self, network: Network) -> Formula:
         if network.top <= FAILED:
             return build.ALWAYS if network.top == FAILED else build.NEVER
         if not shortcuts.enabled("bdd"):
             return self._dynamic(network)
         clusters = cluster_of(network)
-        if network.top in clusters:
+        if network.top in clusters or (clusters and not shortcuts.enabled("modules")):
             return self._dynamic(network)
-        if clusters and not shortcuts.enabled("modules"):
-            return self._dynamic(network)
-        return self._crown(network, clusters) or self._split(network) or self._state_graph(network)
+        return (
+            self._crown(network, clusters)
+            or self._split(network)
+            or self._beside_neighbours(network, clusters)
+        )
 
     def _part(self, whole: Network, part: Network) -> Formula:
         """Solve a part of a network, in the variables of the whole."""
-        return self.states.resume(part, present(whole)) if self.states.depth else self.solve(part)
+        return self.states.resume(part, present(whole)) if self.in_state else self.solve(part)
+
+    def _variable(self, circuit: Circuit, whole: Network, part: Network) -> int:
+        return circuit.variable(Independent(self._part(whole, part), mass(part.sources.values())))
 
     def _crown(self, network: Network, clusters: dict[int, int]) -> Formula | None:
         """Solve the static gates at the top by a BDD whose variables are the clusters' tops."""
         circuit, wires = Circuit(), {0: 0, 1: 1}
         groups = outputs(network, clusters)
         neighbours = len(groups) - 1 + sum(index not in clusters for index in network.sources)
-        for tops in groups:
+        is_frozen = any(source.frozen for source in network.sources.values())
+        for tops in sorted(groups, key=len, reverse=True):
             cluster = network.extract(*tops)
             if len(tops) == 1:
-                block = Independent(self._part(network, cluster), mass(cluster.sources.values()))
-                made = [circuit.variable(block)]
-            elif plan := self._plan(cluster):
+                made = [self._variable(circuit, network, cluster)]
+            elif not network.aged and (plan := self._plan(cluster)):  # A plan starts at time 0.
                 made = plan.wire(circuit)
-            elif self._is_entangled(cluster, neighbours):
+            elif is_frozen or routes.is_entangled(cluster, neighbours, self.in_state):
                 return None
             else:
-                joint = Joint(cluster, lambda part: self._part(network, part))
+                joint = Joint(cluster, partial(self._part, network))
                 made = [circuit.variable(joint) for _ in tops]
             wires.update(zip(tops, made, strict=True))
         now = present(network)
@@ -96,13 +103,6 @@ class _Solver:
                 wires[index] = circuit.static(part, [wires[below] for below in part.inputs])
         return solve_circuit(circuit, wires[network.top], self.workshop)
 
-    def _is_entangled(self, cluster: Network, neighbours: int) -> bool:
-        """Tell whether one state graph with the crown beats one for each condition on the tops."""
-        if len(cluster.tops) > _MOST_JOINT_TOPS and neighbours > _MOST_JOINT_NEIGHBOURS:
-            return True
-        # Events that the crown reads directly came out of this cluster in an earlier state.
-        return bool(self.states.depth) and not cluster.sources.keys().isdisjoint(cluster.tops)
-
     def _split(self, network: Network) -> Formula | None:
         """Solve a static top whose inputs fall into independent groups."""
         groups = independent_inputs(network)
@@ -110,14 +110,31 @@ class _Solver:
             return None
         gate, inputs = groups
         circuit = Circuit()
-        blocks = [Independent(self._part(network, x), mass(x.sources.values())) for x in inputs]
-        top = circuit.static(gate, [circuit.variable(block) for block in blocks])
+        top = circuit.static(gate, [self._variable(circuit, network, each) for each in inputs])
         return solve_circuit(circuit, top, self.workshop)
+
+    def _beside_neighbours(self, network: Network, clusters: dict[int, int]) -> Formula:
+        """Solve a crown by the state graph, in which its own events and modules take no part."""
+        if self.in_state:
+            return self.states.expand(network)
+        alone = [tops[0] for tops in outputs(network, clusters) if len(tops) == 1]
+        alone += [index for index in network.sources if index not in clusters]
+        if not alone:
+            return self._state_graph(network)
+        changed = {}
+        for index in alone:
+            piece = network.extract(index)
+            changed[index] = frozen(as_source(piece, self.solve(piece)))
+        law = self.states.expand(network.with_parts(changed).extract(network.top))
+        return Formula(build.apply(law.failed, T, ORIGIN), build.apply(law.working, T, ORIGIN))
 
     def _dynamic(self, network: Network) -> Formula:
         if not network.aged and shortcuts.enabled("gates"):
-            law = solve_gate(network, lambda part: self._part(network, part))
-            if law is not None:
+            if shortcuts.enabled("modules") and (half := halves(network)):
+                shorter = self._collapsed(network, half, lambda _: True)
+                if shorter is not network:
+                    return self.solve(shorter)
+            if law := solve_gate(network, partial(self._part, network)):
                 return law
         if shortcuts.enabled("bdd") and (plan := self._plan(network)):
             circuit = Circuit()
@@ -126,47 +143,35 @@ class _Solver:
 
     def _plan(self, network: Network) -> conditioning.Plan | None:
         """Return a way to condition on a few times, if that beats the state graph."""
-        if network.aged or network.ops & {Op.LATER, Op.SEQ, Op.MUTEX} or not _unshared(network):
+        if network.aged or network.ops & CONSTRAINTS or not shortcuts.enabled("conditioning"):
             return None
-        memoryless, size = _is_memoryless(network), _size(network)
-        if not shortcuts.enabled("conditioning") or (self.states.depth and memoryless and size < 9):
+        shares = any(len(gates) > 1 for gates in network.onlookers.values())
+        if shares or routes.skips_conditioning(network, self.in_state):
             return None
-        plain = without_spares(self._collapsed(network, 0))
-        plan = conditioning.plan(self._collapsed(plain, 0))
-        if plan is None or plan.depth < 2:
-            return plan
-        # A small state graph needs no integrals over several variables.
-        small = (8 if memoryless else 0) if plan.depth == 2 else 10 if plan.depth == 3 else 14
-        return None if size < small or (plan.depth > 4 and not memoryless) else plan
+        plain = self._without_modules(without_spares(self._without_modules(network)))
+        plan = conditioning.plan(plain)
+        return plan if plan and routes.accepts_depth(network, plan.depth) else None
 
     def _state_graph(self, network: Network) -> Formula:
-        if not self.states.depth:
-            network = self._collapsed(network, _LARGE_MODULE if _is_memoryless(network) else 0)
+        if not self.in_state:
+            worth = partial(routes.collapses_in_states, whole=network)
+            network = self._without_modules(network, worth)
         return self.states.expand(network)
 
-    def _collapsed(self, network: Network, least: int) -> Network:
-        """Replace each module of at least so many sources by one source."""
+    def _without_modules(
+        self, network: Network, worth: Callable[[Network], bool] = lambda _: True
+    ) -> Network:
         if not shortcuts.enabled("modules"):
             return network
+        return self._collapsed(network, network_modules(network), worth)
+
+    def _collapsed(
+        self, network: Network, modules: list[int], worth: Callable[[Network], bool]
+    ) -> Network:
+        """Replace each outermost module that is worth it by one source."""
         changed = {
             index: as_source(module, self._part(network, module))
-            for index, module in outermost(network, network_modules(network)).items()
-            if not least or not _size(module) or (_size(module) >= least and not _is_series(module))
+            for index, module in outermost(network, modules).items()
+            if routes.has_densities(module) and worth(module)
         }
         return network.with_parts(changed).extract(*network.tops) if changed else network
-
-
-def _size(network: Network) -> int:
-    return sum(not source.is_coin for source in network.sources.values())
-
-
-def _is_memoryless(network: Network) -> bool:
-    return all(s.is_coin or s.rate is not None for s in network.sources.values())
-
-
-def _is_series(network: Network) -> bool:
-    return all(p.op <= Op.SOURCE or (p.op is Op.VOTE and p.data == 1) for p in network.parts)
-
-
-def _unshared(network: Network) -> bool:
-    return all(len(gates) == 1 for gates in network.onlookers.values())

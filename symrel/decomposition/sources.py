@@ -13,7 +13,7 @@ from symrel.errors import LimitError
 from symrel.formula import build, calculus
 from symrel.formula.nodes import Formula, Node
 from symrel.formula.times import ORIGIN, Time, age
-from symrel.lifetimes import Exponential, Lifetime, Probability
+from symrel.lifetimes import Exponential, Fixed, Lifetime, Probability
 
 
 class Pace(IntEnum):
@@ -43,7 +43,8 @@ class Source:
     """A time at which one of some exclusive modes happens, with one of the `outcomes`.
 
     An outcome is a mode's index and the share of that mode's probability. `clock` is None for a
-    source that is as good as new. `origin` identifies the source while its clock changes.
+    source that is as good as new. `origin` identifies the source while its clock changes. A
+    `frozen` source takes no part in a state graph: it is read at the time of observation alone.
     """
 
     origin: int
@@ -51,11 +52,12 @@ class Source:
     outcomes: tuple[tuple[int, sympy.Expr], ...] = ((0, sympy.S.One),)
     dormancy: sympy.Expr = sympy.S.Zero
     clock: Clock | None = None
+    frozen: bool = False
 
     @cached_property
     def signature(self) -> tuple[object, ...]:
         """What decides its behaviour, apart from its clock."""
-        return tuple(mode.life for mode in self.modes), self.outcomes, self.dormancy
+        return tuple(mode.life for mode in self.modes), self.outcomes, self.dormancy, self.frozen
 
     @cached_property
     def is_coin(self) -> bool:
@@ -71,6 +73,11 @@ class Source:
         return self.clock is None and any(
             build.at_zero(law.failed) is not build.ZERO for law in self._laws
         )
+
+    @property
+    def has_density(self) -> bool:
+        """Whether it is anything but a delay of fixed length."""
+        return not isinstance(self.modes[0].life, Fixed)
 
     @cached_property
     def rate(self) -> sympy.Expr | None:
@@ -101,6 +108,8 @@ class Source:
 
     def survival(self, clock: Clock, time: Time) -> Node:
         """Return the probability that no mode has happened by a time."""
+        if self.frozen:
+            return build.ONE
         alive = self.law(0, clock.pace).working
         for law in self._laws[1:]:
             alive = build.subtract(alive, law.failed)

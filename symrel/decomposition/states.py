@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable
+from dataclasses import replace
 
 import sympy
 
@@ -17,7 +18,7 @@ from symrel.decomposition.instant import Instants, too_many_states
 from symrel.decomposition.lumping import Keys
 from symrel.decomposition.network import FAILED, NEVER, Network, Op, Part, pace
 from symrel.decomposition.sources import Clock, Pace, Source
-from symrel.decomposition.step import Forbidden, Step, holds
+from symrel.decomposition.step import SILENT, Forbidden, Step, holds, simplified
 from symrel.formula import build
 from symrel.formula.nodes import Formula, Node, Sf
 from symrel.formula.times import ORIGIN, T, Time, variable
@@ -42,9 +43,16 @@ def dropped(before: Network, after: Network) -> list[Source]:
     return [source for source in before.sources.values() if source.origin not in kept]
 
 
+def frozen(part: Part) -> Part:
+    """Return a source that only static gates read as one that the state graph passes over."""
+    return part._replace(data=replace(part.data, clock=Clock(Pace.STILL, ORIGIN), frozen=True))
+
+
 def single(part: Part, now: Time) -> Formula:
     """Return the formula of a source whose pace cannot change."""
     source: Source = part.data
+    if source.frozen:
+        return source.law(0)
     clock = source.paced(source.clock, pace(part), now)
     ((mode, _),) = source.outcomes
     if source.clock is None:
@@ -106,6 +114,15 @@ class StateGraph:
             working.append(build.multiply(weight, formula.working))
         return Formula(build.add(*failed), build.add(*working))
 
+    def _idle(self, network: Network) -> Formula:
+        """Return the formula of the top, given that no source fires again."""
+        silent = {i: SILENT for i, source in network.sources.items() if not source.frozen}
+        if len(silent) == len(network.sources):
+            negates = network.ops & {Op.NOT, Op.XOR}
+            return build.ALWAYS if negates and holds(network) else build.NEVER
+        silent |= {i: NEVER for i, part in enumerate(network.parts) if part.op is Op.LATER}
+        return self.resume(simplified(network, silent), ORIGIN)
+
     def _first_failure(self, network: Network) -> Formula:
         now = present(network)
         index = max([2, *[c.time.free.bit_length() for c in _aged(network)]]) - (now != NOW)
@@ -119,8 +136,8 @@ class StateGraph:
             weight = race.weight(source, mode, rest, T if afresh else moment)
             terms[weight, afresh].append((share, self.resume(rest, ORIGIN if afresh else moment)))
         stay = build.multiply(race.quiet(T), mass(race.network.sources.values(), T))
-        stays_failed = bool(network.ops & {Op.NOT, Op.XOR}) and holds(network)
-        failed, working = ([stay], []) if stays_failed else ([], [stay])
+        idle = self._idle(network)
+        failed, working = [build.multiply(stay, idle.failed)], [build.multiply(stay, idle.working)]
         for (weight, afresh), following in terms.items():
             for total, side in ((failed, "failed"), (working, "working")):
                 after = _mixture([(share, getattr(law, side)) for share, law in following])
@@ -154,7 +171,7 @@ class _Race:
     @staticmethod
     def _pace(network: Network, index: int) -> Pace:
         source = network.sources[index]
-        if source.is_coin:
+        if source.is_coin or source.frozen:
             return Pace.STILL
         if index in network.onlookers:
             try:
@@ -215,7 +232,7 @@ def _renewed(network: Network, now: Time) -> Network:
 
     def change(source: Source, clock: Clock) -> Clock | None:
         new = clock.time == (ORIGIN if clock.pace is Pace.STILL else now)
-        return None if new and not source.at(None).has_atom else clock
+        return None if new and not (source.frozen or source.at(None).has_atom) else clock
 
     return _reclocked(network, change)
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from symrel import shortcuts
-from symrel.decomposition.network import CONSTRAINTS, NEVER, Builder, Network, Op, Part
+from symrel.decomposition.network import CONSTRAINTS, NEVER, Builder, Network, Op
 from symrel.decomposition.step import simplified
 
 # Unrolling a cycle of effects can double the network for each effect in it.
@@ -53,10 +53,10 @@ class _Ties:
         self.causes = self._causes()
         self.kept = 0
         self.racing: set[int] = set()
-        for part in parts:
+        for index, part in enumerate(parts):
             if part.op in CONSTRAINTS:
                 self.kept |= self._union(part.inputs)
-            elif part.op is Op.PAND or (part.op is Op.POR and not self._leads(part)):
+            elif part.op in (Op.PAND, Op.POR) and not network.leads(index):
                 self._observe(list(part.inputs))
         self._spares()
         self._cycles()
@@ -87,10 +87,6 @@ class _Ties:
                     causes[index] = 1 << index | self._union(part.inputs)
             changed = causes != before
         return causes
-
-    def _leads(self, part: Part) -> bool:
-        """Tell whether a POR's first input wins every tie, delayed or not."""
-        return not part.data and self.network.parts[part.inputs[0]].op in (Op.SOURCE, Op.OUTCOME)
 
     def _common(self, rivals: list[int]) -> int:
         once = twice = 0

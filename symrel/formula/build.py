@@ -8,6 +8,7 @@ from weakref import WeakValueDictionary
 
 import sympy
 
+from symrel.errors import LimitError
 from symrel.formula.nodes import (
     Apply,
     Cdf,
@@ -27,7 +28,7 @@ from symrel.formula.nodes import (
     walk,
 )
 from symrel.formula.times import ORIGIN, Time, variable
-from symrel.lifetimes import Erlang, Exponential, Gamma, Lifetime, Probability, Weibull
+from symrel.lifetimes import Erlang, Exponential, Fixed, Gamma, Lifetime, Probability, Weibull
 
 _NODES: WeakValueDictionary[tuple[Any, ...], Node] = WeakValueDictionary()
 
@@ -71,6 +72,11 @@ def plainest(life: Lifetime) -> Lifetime:
 def leaf(kind: type[Leaf], life: Lifetime, label: str = "") -> Node:
     """Return the Cdf, Sf or Pdf of a lifetime. Those of a Probability are leaves of no variable."""
     life = plainest(life)
+    if kind is Pdf and isinstance(life, Fixed):
+        raise LimitError(
+            "this result needs the density of a fixed delay, which has none. Give the delay as a "
+            "lifetime, such as an Erlang of many phases, or use `simulate`."
+        )
     if not isinstance(life, Probability):
         return _shared(kind, (), 1, life, label)
     if kind is Pdf:

@@ -80,12 +80,14 @@ def derivative(root: Node) -> Node:
     """Differentiate a probability by variable 0, with constants and the mission time held."""
     slopes: dict[Node, Node] = {}
     for node in walk([root], _varying):
-        slopes[node] = _slope(node, slopes) if node.free & 1 else ZERO
+        if node.slope is None:
+            node.slope = _slope(node, slopes) if node.free & 1 else ZERO
+        slopes[node] = node.slope
     return slopes[root]
 
 
 def _varying(node: Node) -> tuple[Node, ...]:
-    if not node.free & 1 or isinstance(node, Diagram):
+    if node.slope is not None or not node.free & 1 or isinstance(node, Diagram):
         return ()
     if isinstance(node, Apply) and not node.arguments[0].free & 1:
         return ()

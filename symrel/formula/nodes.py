@@ -7,7 +7,7 @@ equal ones, so that they compare by identity. Graphs may be thousands of nodes d
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import sympy
 
@@ -21,6 +21,8 @@ class Node:
 
     operands: tuple[Node, ...]
     free: int
+    # Its derivative, once known: a chain of gates asks for the density of each link in turn.
+    slope: Node | None = field(default=None, init=False)
 
 
 @dataclass(eq=False, repr=False, slots=True)

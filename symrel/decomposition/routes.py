@@ -1,0 +1,57 @@
+"""Where two routes apply, which is the cheaper. None of this can change a result."""
+
+from __future__ import annotations
+
+from symrel.decomposition.network import Network, Op
+
+# Each top of a cluster that has its own neighbour doubles the state graphs that a BDD asks for.
+JOINT_TOPS = 5
+JOINT_NEIGHBOURS = 3
+# A module with this many memoryless sources costs more as states than as one lifetime.
+LARGE_MODULE = 6
+# A state graph of fewer sources is quick, and beats this many nested integrals.
+FEW_SOURCES = {1: 9, 2: 8, 3: 10, 4: 14}
+
+
+def has_densities(network: Network) -> bool:
+    """Tell whether a network is free of fixed delays, which only conditioning solves."""
+    return all(source.has_density for source in network.sources.values())
+
+
+def skips_conditioning(network: Network, in_state: bool) -> bool:
+    """Tell whether the state graph is better than even a single integral."""
+    # It keeps memoryless states in one variable, and it warns more exactly of the order of effects.
+    suits = (in_state and _is_memoryless(network)) or Op.LATER in network.ops
+    return suits and _size(network) < FEW_SOURCES[1] and has_densities(network)
+
+
+def accepts_depth(network: Network, depth: int) -> bool:
+    """Tell whether this many nested integrals beat the state graph."""
+    memoryless = _is_memoryless(network)
+    if depth < 2 or (depth == 2 and not memoryless) or not has_densities(network):
+        return True
+    return _size(network) >= FEW_SOURCES[min(depth, 4)] and (depth <= 4 or memoryless)
+
+
+def is_entangled(cluster: Network, neighbours: int, in_state: bool) -> bool:
+    """Tell whether one state graph with the crown beats one for each condition on the tops."""
+    if len(cluster.tops) > JOINT_TOPS and neighbours > JOINT_NEIGHBOURS:
+        return True
+    # Events that the crown reads directly came out of this cluster in an earlier state.
+    return in_state and not cluster.sources.keys().isdisjoint(cluster.tops)
+
+
+def collapses_in_states(module: Network, whole: Network) -> bool:
+    """Tell whether a module should enter a state graph as one source."""
+    if not _size(module) or not _is_memoryless(whole):
+        return True
+    series = all(p.op <= Op.SOURCE or (p.op is Op.VOTE and p.data == 1) for p in module.parts)
+    return _size(module) >= LARGE_MODULE and not series
+
+
+def _size(network: Network) -> int:
+    return sum(not source.is_coin for source in network.sources.values())
+
+
+def _is_memoryless(network: Network) -> bool:
+    return all(s.is_coin or s.rate is not None for s in network.sources.values())

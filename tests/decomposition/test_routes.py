@@ -1,0 +1,76 @@
+"""Routes that only large models take, forced on small ones and checked by brute force."""
+
+import mpmath
+import pytest
+from sympy import Rational
+
+import symrel
+from symrel.decomposition import bdd, modules, routes, static
+from symrel.lifetimes import Erlang
+from tests.support import oracle
+from tests.support.hand_models import build
+from tests.support.random_models import (
+    GATES,
+    MARKOV,
+    describe,
+    mixed_system,
+    random_system,
+)
+
+pytestmark = pytest.mark.filterwarnings("ignore::symrel.ModelWarning")
+
+EFFECTS = {"order", "dependencies", "coins", "repeats", "probabilities", "gate_targets", "modes"}
+
+
+def check(system):
+    expected = oracle.unreliability(system, 1)
+    with mpmath.workdps(40):
+        for value, wanted in [
+            (symrel.unreliability(system, 1, digits=12), expected),
+            (symrel.reliability(system, 1, digits=12), 1 - expected),
+        ]:
+            assert abs(value - wanted) <= wanted * 1e-11 + 1e-35, describe(system)
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_conditioning_keeps_the_order_of_effects(seed, monkeypatch):
+    monkeypatch.setattr(routes, "FEW_SOURCES", {1: 0, 2: 0, 3: 99, 4: 99})
+    check(random_system(seed, EFFECTS, 3))
+
+
+@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("features", [GATES, MARKOV - {"delays"}], ids=["gates", "all"])
+def test_neighbours_stay_out_of_the_state_graph(features, seed, monkeypatch):
+    monkeypatch.setattr(routes, "JOINT_TOPS", 0)
+    monkeypatch.setattr(routes, "JOINT_NEIGHBOURS", -1)
+    monkeypatch.setattr(routes, "LARGE_MODULE", 0)
+    check(mixed_system(seed, features, 5 if features is GATES else 3))
+
+
+@pytest.mark.parametrize("seed", range(15))
+def test_a_bdd_that_outgrows_its_manager_and_stays_a_table(seed, monkeypatch):
+    monkeypatch.setattr(bdd, "_SMALL", 8)
+    monkeypatch.setattr(bdd, "_TRIAL", 24)
+    monkeypatch.setattr(static, "_WRITTEN_OUT", 0)
+    monkeypatch.setattr(symrel.limits, "BDD_NODES", 1 << 14)
+    check(random_system(seed, {"repeats", "negation", "probabilities"}, 7))
+
+
+def test_a_chain_of_gates_is_cut_in_halves(monkeypatch):
+    monkeypatch.setattr(modules, "_LONG_CHAIN", 8)
+    check(build("top: pand G A; G: cold H B; H: por I C; I: pand J D; J: cold E F"))
+
+
+def test_conditioning_does_not_restart_the_clock_within_a_state():
+    check(mixed_system(21, MARKOV - {"delays", "constraints"}, size=4))
+
+
+def test_a_race_whose_other_end_a_constraint_forbids():
+    check(mixed_system(35, size=4))
+
+
+def test_rewriting_keeps_the_survival_of_an_absorbed_event():
+    system = build(
+        "G: and A B; H: cold C B; I: cold G B; top: or B I", A=Erlang(2, Rational(11, 5))
+    )
+    check(system)
