@@ -68,7 +68,7 @@ def test_a_repeated_event_above_dynamic_modules_needs_no_states():
     (common,) = events("C", 1)
     pairs = zip(events("P", 12), events("S", 12), strict=True)
     top = And(*[ColdSpare(*pair) | common for pair in pairs])
-    assert integrals(top) == 12
+    assert integrals(top) == 2 * 12  # For each gate, one for failed and one for working.
     assert_equals(top, 1 - exp(-1) * (1 - (1 - 2 * exp(-1)) ** 12))
 
 
