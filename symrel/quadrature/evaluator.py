@@ -83,7 +83,8 @@ class Evaluator:
         self.problem, self.bits, self.floor, self.work = problem, bits, floor, work
         self.smallest = math.inf
         self.rewriter = problem.rewriter
-        goal = Goal(bits, [floor], problem.terrain)
+        self.terrain = problem.terrain.down_to(min(0, floor) - bits)
+        goal = Goal(bits, [floor], self.terrain)
         self.leaves = Leaves(problem.landmarks.__getitem__, goal, problem.horizon, work)
         self.clock = Clock(self.leaves.ages)
         self.surveyor = Surveyor(
@@ -200,7 +201,7 @@ class Evaluator:
             self.work.loops.append((rounds, [x for k, x in enumerate(point) if moving >> k & 1]))
             line = Line(lower, upper, self._spots(bodies, point, index))
             hoisted = [repeat(column[i]) for column in outside]
-            goal = Goal(bits, self._floors(nodes, upper - lower, upper), self.problem.terrain)
+            goal = Goal(bits, self._floors(nodes, upper - lower, upper), self.terrain)
             rows.append(self._mesh(plan, hoisted, point, index, line, goal).totals())
             self.work.loops.pop()
         assert len(rows) == count
@@ -253,7 +254,7 @@ class Evaluator:
                 index = node.free.bit_length() - 1
                 features = self._spots((node,), (), index)
                 if any(not (spot.position or spot.reach) for spot in features):
-                    self._tilts[node] = self.problem.terrain.tilt
+                    self._tilts[node] = self.terrain.tilt
         return self._tilts[node]
 
     def _running(self, nodes: Nodes, arguments: Arguments, bits: int) -> Columns:
@@ -290,7 +291,7 @@ class Evaluator:
             return []
         features += graded_start(start, self.floor)
         line, plan = Line(first, last, features), self.problem.plan(bodies, 1 << index)
-        goal = Goal(bits, self._floors(nodes, self.problem.horizon, last), self.problem.terrain)
+        goal = Goal(bits, self._floors(nodes, self.problem.horizon, last), self.terrain)
         mesh = self._mesh(plan, self._hoist(plan, point), point, index, line, goal, direction)
         return [Antiderivative(line, mesh, i) for i in range(len(nodes))]
 
@@ -341,9 +342,7 @@ class Evaluator:
         if first >= last:
             return None
         features += graded_start(first, self.floor)
-        goal = Goal(
-            self.bits, self._floors([node], UNIT, self.problem.horizon), self.problem.terrain
-        )
+        goal = Goal(self.bits, self._floors([node], UNIT, self.problem.horizon), self.terrain)
         function = partial(self._sample, node, origin, slopes)
         return Interpolant(Line(first, last, features), function, goal, self._tilt(node))
 

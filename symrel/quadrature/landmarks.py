@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass, replace
 from enum import Enum, auto
 from itertools import pairwise
@@ -28,6 +29,8 @@ from symrel.quadrature.chebyshev import size
 
 # A peak narrower than this share of its position gets a break point, not a finer grid.
 SHARPEST = 12
+# Deeper peaks than this allows for are found by their flanks.
+_MOST_NARROWING = 8
 
 
 class Kind(Enum):
@@ -131,8 +134,30 @@ class Terrain:
         crowd = math.log(4 * len(lives) + 4)
         sharp = [(life, min(life.sharpness, SHARPEST)) for life in lives]
         sharp += [(life, life.sharpness) for life in unmarked]
-        bands = sorted((life.scale - crowd / life.power, sharpness) for life, sharpness in sharp)
-        self.bands: list[tuple[float, float]] = []
-        for start, sharpness in bands:
-            if not self.bands or sharpness > self.bands[-1][1]:
-                self.bands.append((start, sharpness))
+        self.bands = _rising([(life.scale - crowd / life.power, x) for life, x in sharp])
+
+    def down_to(self, level: float) -> Terrain:
+        """Return the terrain as it looks to a tolerance of 2^level.
+
+        Two tails that meet at a cumulative hazard H make a peak of height exp(−H), narrower than
+        either lifetime by √H. Nodes this dense see it to within 16 bits.
+        """
+        most = min(_MOST_NARROWING, math.sqrt(-level * math.log(2) / 7))
+        steps = [1.5**j for j in range(6) if 1.5**j < most / 1.2]
+        finer = [
+            (start + math.log(28 * step**2) / min(sharpness, SHARPEST), sharpness * 1.5 * step)
+            for start, sharpness in self.bands
+            for step in steps
+        ]
+        terrain = copy(self)
+        terrain.bands = _rising(self.bands + finer)
+        return terrain
+
+
+def _rising(bands: list[tuple[float, float]]) -> list[tuple[float, float]]:
+    """Keep the bands that are sharper than all that start before them."""
+    kept: list[tuple[float, float]] = []
+    for start, sharpness in sorted(bands):
+        if start < math.inf and (not kept or sharpness > kept[-1][1]):
+            kept.append((start, sharpness))
+    return kept

@@ -63,8 +63,11 @@ class Panel:
         self.order = len(samples[0]) - 1
         length = arb(chart.length)
         self.values, self.tails, self.sizes, self.errors, self.noises = [], [], [], [], []
-        for total, tail in chebyshev.integrals(samples):
-            total, tail = total * length, 2 * tail.mid() * length
+        for (total, tail), row in zip(chebyshev.integrals(samples), samples, strict=True):
+            tail = tail.mid()
+            if 256 * tail > abs(total):
+                tail = tail.max(_hidden_peak(row))
+            total, tail = total * length, 2 * tail * length
             self.values.append(total + arb(0, tail))
             self.tails.append(tail)
             self.sizes.append(size(total))
@@ -103,6 +106,20 @@ class Panel:
                     slopes.append((size(inwards[i + 1]) - size(inwards[i])) / run + 1)
                     break
         return min(slopes) / abs(self.tile.warp) if slopes else None
+
+
+def _hidden_peak(samples: list[arb]) -> arb:
+    """Bound a peak between the nodes by its flanks, which curve downwards on a log scale."""
+    sizes, z = list(map(size, samples)), chebyshev.rough_nodes(len(samples) - 1)
+    top, peak = sizes.index(max(sizes)), arb(0)
+    for i in range(max(1, top - 1), min(top + 1, len(sizes) - 2)):
+        if all(map(_is_clear, samples[i - 1 : i + 3])):
+            gap = z[i + 1] - z[i]
+            left = sizes[i] + (sizes[i] - sizes[i - 1]) * gap / (z[i] - z[i - 1])
+            right = sizes[i + 1] + (sizes[i + 1] - sizes[i + 2]) * gap / (z[i + 2] - z[i + 1])
+            if min(left, right) > sizes[top] + 4:
+                peak = peak.max(arb((1, int(min(left, right)))))
+    return peak
 
 
 def _is_clear(sample: arb) -> bool:
