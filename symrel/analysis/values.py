@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import sympy
 
 from symrel.analysis.horizon import final_value
+from symrel.collector import rare_collections
 from symrel.decomposition import decompose
 from symrel.errors import ModelError
 from symrel.formula.build import ZERO
@@ -143,6 +144,7 @@ def check_times(system: System, times: list[sympy.Expr]) -> None:
         system.check_time(time)
 
 
+@rare_collections()
 def values_at(
     system: System, formula: Formula, times: list[sympy.Expr], digits: int, working: bool
 ) -> list[Value]:

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from functools import partial
 
 from symrel import shortcuts
+from symrel.collector import rare_collections
 from symrel.decomposition import conditioning, routes
 from symrel.decomposition.bdd import Workshop
 from symrel.decomposition.circuit import Circuit, Independent
@@ -28,6 +29,7 @@ from symrel.model.system import System
 from symrel.recursion import deep_stack
 
 
+@rare_collections()
 def decompose(system: System) -> Formula:
     """Return a System's Formula. Parameters without a value stay symbols in it."""
     return solve_network(lower(system))
