@@ -104,26 +104,6 @@ def test_rayleigh_pair_far_beyond_its_mean_life():
     assert_holds(formula(ColdSpare, life, life).working, time, expected, 30)
 
 
-@pytest.mark.parametrize("time", [3, 3.9, 6])
-def test_peak_between_two_tails_is_found_beside_a_smooth_term(time):
-    # The peak is off the middle, where there is a node. On its own it cannot be overlooked.
-    first, second = (Weibull(shape=8, rate=rate) for rate in (1, 1.13))
-    peak = build.convolution(build.leaf(Pdf, first), build.leaf(Sf, second))
-    (alone,) = estimate(peak, [exact(time)], 25)
-    with working_precision(200):
-        level = sympy.Integer(2) ** (int(float(alone.log() / arb(2).log())) + 20)
-        flat = build.multiply(build.const(level / exact(time)), build.leaf(Sf, Exponential(TINY)))
-        body = build.multiply(
-            build.apply(peak.operands[0], variable(1)),
-            build.apply(peak.operands[1], T - variable(1)),
-        )
-        for node in (
-            build.add(peak, build.const(level)),
-            build.integral(build.add(body, build.apply(flat, variable(1))), 1, ORIGIN, T),
-        ):
-            assert estimate(node, [exact(time)], 10)[0].overlaps(alone + to_ball(level))
-
-
 def test_narrow_peaks_are_found():
     order = formula(Pand, Lognormal(0, 1e-5), Lognormal(1, 1e-6))
     (ball,) = estimate(order.failed, [100], 15)

@@ -11,6 +11,9 @@ from sympy import Rational
 import symrel
 from symrel import ColdSpare, Custom, Event, Exponential, Gamma, Pand, System, WarmSpare, Weibull
 from symrel.decomposition import decompose
+from symrel.formula.build import add, apply, const, integral, leaf, multiply
+from symrel.formula.nodes import Pdf, Sf
+from symrel.formula.times import ORIGIN, T, variable
 from symrel.model.system import as_system
 from symrel.numbers.balls import to_ball
 from symrel.numbers.exact import exact
@@ -80,6 +83,27 @@ def test_claimed_digits_agree_with_another_method_at_twice_the_precision(seed):
         expected = by_arb(gate, first, second, time)
         assert earned_digits(expected) >= 2 * DIGITS
         assert earned_digits(ball) >= DIGITS and ball.overlaps(expected)
+
+
+@pytest.mark.parametrize("seed", seeds(40, 200))
+def test_peak_between_two_tails_is_found_beside_a_smooth_term(seed):
+    # On its own such a peak cannot be overlooked, since there is nothing else to integrate.
+    rng, u = random.Random(seed), variable(1)
+    first = Weibull(shape=rng.choice([3, 5.5, 8, 11]), rate=1)
+    second = Weibull(shape=rng.choice([2, 4.5, 8]), rate=round(10 ** rng.uniform(-1, 1), 2))
+    hazard = 10 ** rng.uniform(1.5, 2.5)
+    time = exact(
+        round(sum(hazard ** float(1 / x.shape) / float(x.rate) for x in (first, second)), 2)
+    )
+    body = multiply(apply(leaf(Pdf, first), u), apply(leaf(Sf, second), T - u))
+    peak = integral(body, 1, ORIGIN, T)
+    (alone,) = estimate(peak, [time], 20)
+    with working_precision(200):
+        level = Rational(2) ** (int(float(alone.log() / arb(2).log())) + rng.randint(0, 30))
+        beside = add(peak, const(level))
+        beneath = integral(add(body, const(level / time)), 1, ORIGIN, T)
+        for node in beside, beneath:
+            assert estimate(node, [time], 10)[0].overlaps(alone + to_ball(level))
 
 
 def random_tree(rng, names):
