@@ -8,17 +8,19 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 from oxidd.bdd import BDDFunction
-from oxidd.zbdd import ZBDDManager
 
-from symrel import limits, progress
-from symrel.model.graph import beneath
-from symrel.qualitative import logic
-from symrel.qualitative.family import _minimal, _monotone_hull, _orders
-from symrel.qualitative.logic import NEGATING_KINDS, Gates
-from symrel.shortcuts import enabled
+from symrel import progress
+from symrel.bdds import Room, bottom_up
+from symrel.boolean.logic import Gates
+from symrel.boolean.minimal import minimal_solutions
+from symrel.boolean.modular import Built, Modular
+from symrel.decomposition.network import FAILED, NEVER
+
+_CURE = "Leave out Fussell-Vesely, or analyse the subtrees one at a time."
 
 # The probabilities of working and of having failed, so that a truth value is the index.
 Pair = tuple[Any, Any]
@@ -43,7 +45,7 @@ class _Table:
         self.rows: list[Row] = [(width, 0, 0), (width, 1, 1)]
         index = {roots[0].manager.false(): 0, roots[0].manager.true(): 1}
         for root in roots:
-            for node, high, low in logic.bottom_up(root, index):
+            for node, high, low in bottom_up(root, index):
                 index[node] = len(self.rows)
                 self.rows.append((node.node_var() or 0, index[low], index[high]))
         self.roots = [index[root] for root in roots]
@@ -88,7 +90,7 @@ class _Table:
 
 
 class _Module(NamedTuple):
-    names: list[str]
+    variables: list[int]
     failure: _Table
     partners: _Table | None
 
@@ -97,82 +99,61 @@ class Structure:
     """The BDDs of a static tree's modules, and with `cut_sets` those of each event's partners."""
 
     def __init__(self, top: str, gates: Gates, *, cut_sets: bool) -> None:
-        self.top, self.modules = top, dict[str, _Module]()
-        graphs = _module_graphs(top, gates)
-        if not graphs:
-            return
-        width = max(len(beneath([root], graph)) - len(graph) for root, graph in graphs.items())
-        bdds = logic.new_manager(width)
-        sets = ZBDDManager(limits.BDD_NODES, logic.cache_size(width), 1)
-        sets.add_vars(width)
-        with logic.bounded("Leave out Fussell-Vesely, or analyse the subtrees one at a time."):
-            for root, graph in graphs.items():
-                names = next(_orders(root, graph))
-                leaves = {name: bdds.var(i) for i, name in enumerate(names)}
-                failure = logic.functions(bdds, root, graph, leaves.__getitem__)[root]
-                partners = None
-                if cut_sets and names:
-                    negates = any(gate.kind in NEGATING_KINDS for gate in graph.values())
-                    monotone = _monotone_hull(failure) if negates else failure
-                    partners = _Table(_partners(sets, monotone, len(names)), len(names))
-                self.modules[root] = _Module(names, _Table([failure], len(names)), partners)
+        graph = Modular(top, gates, coherent=True)
+        self._top, self._names, self._modules = graph.top, graph.names, dict[int, _Module]()
+        room = Room(graph.width, _CURE)
+        for module in graph.bdds(_CURE):
+            width = len(module.variables)
+            failure = _Table([module.function], width)
+            partners = (
+                _Table(room.run(partial(_partners, room, module)), width) if cut_sets else None
+            )
+            self._modules[module.top] = _Module(module.variables, failure, partners)
 
     @property
     def rows(self) -> int:
         """The size of all the BDDs together."""
-        tables = (table for module in self.modules.values() for table in module[1:])
+        tables = (table for module in self._modules.values() for table in module[1:])
         return sum(len(table.rows) for table in tables if isinstance(table, _Table))
 
     def solve(self, events: Mapping[str, Pair]) -> tuple[Any, dict[str, Conditional]]:
         """Return U, and the Conditional of each event."""
-        pairs, chances = dict(events), {}
-        for root, (names, table, _) in self.modules.items():
-            weights = [pairs[name] for name in names]
+        pairs: dict[int, Pair] = {NEVER: (1, 0), FAILED: (0, 1)}
+        pairs |= {leaf: events[name] for leaf, name in self._names.items()}
+        chances = {}
+        for root, (variables, table, _) in self._modules.items():
+            weights = [pairs[x] for x in variables]
             chances[root] = [table.chances(weights, terminal) for terminal in (0, 1)]
             pairs[root] = chances[root][0][table.roots[0]], chances[root][1][table.roots[0]]
-        found = {self.top: Conditional(0, 1, 1, 1)}
-        for root, (names, table, partners) in reversed(self.modules.items()):
-            weights, above = [pairs[name] for name in names], found[root]
+        found = {self._top: Conditional(0, 1, 1, 1)}
+        for root, (variables, table, partners) in reversed(self._modules.items()):
+            weights, above = [pairs[x] for x in variables], found[root]
             works, fails = (table.conditionals(weights, side) for side in chances[root])
             shares = partners.chances(weights, 1) if partners else []
-            for i, name in enumerate(names):
+            for i, variable in enumerate(variables):
                 if_working, if_failed = (
                     works[i][side] * above.if_working + fails[i][side] * above.if_failed
                     for side in (0, 1)
                 )
                 share = above.partners * shares[partners.roots[i]] if partners else 0
-                found[name] = Conditional(
+                found[variable] = Conditional(
                     if_working, if_failed, above.birnbaum * fails[i][2], share
                 )
-        return pairs[self.top][1], {name: found[name] for name in events}
+        total = pairs[self._top][1]
+        # Rewriting drops events that make no difference.
+        results = dict.fromkeys(events, Conditional(total, total, 0, 0))
+        return total, results | {name: found[x] for x, name in self._names.items() if x in found}
 
 
-def _module_graphs(top: str, gates: Gates) -> dict[str, Gates]:
-    """Return the gates of the top and of each coherent module, the inner ones first."""
-    order, coherent = beneath([top], gates), set[str]()
-    for name in order:
-        gate = gates.get(name)
-        plain = gate and gate.kind not in NEGATING_KINDS and logic.threshold(gate) > 0
-        if gate is None or (plain and coherent.issuperset(gate.inputs)):
-            coherent.add(name)
-    roots = {top} | (logic.modules(top, gates) & coherent if enabled("modules") else set())
-    inner = {name: gates[name] for name in order if name in gates and name not in roots}
-    return {
-        root: {x: inner[x] for x in beneath(gates[root].inputs, inner) if x in inner}
-        | {root: gates[root]}
-        for root in order
-        if root in gates and root in roots
-    }
-
-
-def _partners(sets: ZBDDManager, failure: BDDFunction, width: int) -> list[BDDFunction]:
+def _partners(room: Room, module: Built) -> list[BDDFunction]:
     """For each variable, return the BDD of: the rest of one of its minimal cut sets has failed."""
-    bdds, family = failure.manager, _minimal(sets, failure)
+    family, width = minimal_solutions(room, module), len(module.variables)
+    bdds, sets = room.bdds, room.sets
     covered = {sets.empty(): bdds.false(), sets.base(): bdds.true()}
     found = []
     for variable in range(width):
         rests = family.subset1(variable)
-        for node, high, low in logic.bottom_up(rests, covered):
+        for node, high, low in bottom_up(rests, covered):
             either = covered[high] | covered[low]
             covered[node] = bdds.var(node.node_var() or 0).ite(either, covered[low])
         found.append(covered[rests])

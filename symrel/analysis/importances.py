@@ -16,7 +16,7 @@ from symrel.errors import ModelError
 from symrel.expoly.fields import rational
 from symrel.formula import build
 from symrel.model.graph import beneath
-from symrel.model.parts import ORDER_KINDS, SPARE_KINDS, EventSpec
+from symrel.model.parts import DYNAMIC_KINDS, EventSpec
 from symrel.model.system import System, as_system
 from symrel.numbers.balls import is_rigorous, to_ball
 from symrel.numbers.exact import t
@@ -91,8 +91,7 @@ def importance(
 def _static_events(system: System) -> list[str]:
     """Return the events under the top, or refuse a model that is not static."""
     under = set(beneath([system.top], system.gates))
-    dynamic = ORDER_KINDS | SPARE_KINDS
-    reasons = [f"a {x.kind.name} gate" for x in system.gates.values() if x.kind in dynamic]
+    reasons = [f"a {x.kind.name} gate" for x in system.gates.values() if x.kind in DYNAMIC_KINDS]
     reasons += ["a dependency"] * len(system.dependencies)
     reasons += ["a constraint"] * len(system.constraints)
     for name, event in system.events.items():

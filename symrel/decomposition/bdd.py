@@ -6,21 +6,24 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from functools import reduce
 from itertools import chain
-from operator import and_, or_, xor
+from operator import xor
 from typing import NamedTuple
 
 from oxidd.bdd import BDDFunction, BDDManager
 from oxidd.util import DDMemoryError
 
 from symrel import limits, progress
+from symrel.bdds import SMALL, at_least, new_manager, too_large
 from symrel.decomposition.network import Op, Part
-from symrel.errors import LimitError
 from symrel.formula.nodes import Table
 
-_SMALL = 1 << 16
 _TRIAL = 1 << 20
 # A row costs ten times as much to read and evaluate as to build, so another order can pay.
 _WORTH_ANOTHER_ORDER = 25_000
+_CURE = "Use `simulate`, solve subtrees on their own, or raise symrel.limits.BDD_NODES."
+
+# A BDD, and its variables from the top down.
+Ordered = tuple[BDDFunction, list[int]]
 
 
 class Module(NamedTuple):
@@ -41,56 +44,51 @@ class _Full(Exception):
 class Workshop:
     """Builds BDDs. The small ones share one manager, which is slow to set up."""
 
-    def __init__(self) -> None:
+    def __init__(self, cure: str = _CURE, most_nodes: int | None = None) -> None:
         self._small: BDDManager | None = None
+        self._cure, self._most = cure, most_nodes or limits.BDD_NODES
 
     def build(self, module: Module, orders: Iterable[list[int]]) -> tuple[Table, list[int]]:
+        """Do as `function`, and return the BDD as a table."""
+        function, order = self.function(module, orders)
+        return _table(function, len(order)), order
+
+    def function(self, module: Module, orders: Iterable[list[int]]) -> Ordered:
         """Return the BDD of a module under the best of some orders, and that order."""
         others = iter(orders)
         order = next(others)
         if self._small is None:
-            self._small = _manager(_SMALL)
-        elif self._small.approx_num_inner_nodes() > _SMALL // 4:
+            self._small = self._manager(SMALL)
+        elif self._small.approx_num_inner_nodes() > SMALL // 4:
             self._small.gc()
         try:
-            function = _function(module, order, self._small)
+            return _function(module, order, self._small), order
         except _Full:
             self._small = None
-            function, order = _best(module, chain([order], others))
-        return _table(function, len(order)), order
+        return self._best(module, chain([order], others))
 
+    def _manager(self, nodes: int) -> BDDManager:
+        return new_manager(min(nodes, self._most))
 
-def _manager(capacity: int) -> BDDManager:
-    capacity = min(capacity, limits.BDD_NODES)
-    return BDDManager(capacity, min(capacity // 4, 1 << 22), 1)
-
-
-def _best(module: Module, orders: Iterable[list[int]]) -> tuple[BDDFunction, list[int]]:
-    """Try the orders in a modest room. If none fits, go on with the one that came furthest."""
-    built, stalled = [], []
-    for order in orders:
+    def _best(self, module: Module, orders: Iterable[list[int]]) -> Ordered:
+        """Try the orders in a modest room. If none fits, go on with the one that came furthest."""
+        built, stalled = [], []
+        for order in orders:
+            try:
+                function = _function(module, order, self._manager(_TRIAL))
+            except _Full as full:
+                stalled.append((full.done, order))
+                continue
+            built.append((function.node_count(), function, order))
+            if built[-1][0] < _WORTH_ANOTHER_ORDER:
+                break
+        if built:
+            return min(built, key=lambda each: each[0])[1:]
+        _, order = max(stalled, key=lambda each: each[0])
         try:
-            function = _function(module, order, _manager(_TRIAL))
-        except _Full as full:
-            stalled.append((full.done, order))
-            continue
-        built.append((function.node_count(), function, order))
-        if built[-1][0] < _WORTH_ANOTHER_ORDER:
-            break
-    if built:
-        return min(built, key=lambda each: each[0])[1:]
-    _, order = max(stalled, key=lambda each: each[0])
-    try:
-        return _function(module, order, _manager(limits.BDD_NODES), report=True), order
-    except _Full:
-        raise _too_large() from None
-
-
-def _too_large() -> LimitError:
-    return LimitError(
-        f"the BDD needs more than {limits.BDD_NODES:,} nodes. Use `simulate`, solve subtrees on "
-        "their own, or raise symrel.limits.BDD_NODES."
-    )
+            return _function(module, order, self._manager(self._most), report=True), order
+        except _Full:
+            raise too_large(self._most, self._cure) from None
 
 
 def _function(
@@ -131,16 +129,9 @@ def _function(
 
 
 def _gate(manager: BDDManager, part: Part, operands: list[BDDFunction]) -> BDDFunction:
-    k = part.data
     if part.op is Op.NOT:
         return ~operands[0]
-    if part.op is Op.XOR or k in (1, len(operands)):
-        return reduce(xor if part.op is Op.XOR else or_ if k == 1 else and_, operands)
-    reached = [manager.true()] + [manager.false()] * k
-    for seen, operand in enumerate(operands, 1):
-        for n in range(min(k, seen), max(0, k - 1 - len(operands) + seen), -1):
-            reached[n] = operand.ite(reached[n - 1], reached[n])
-    return reached[k]
+    return reduce(xor, operands) if part.op is Op.XOR else at_least(manager, part.data, operands)
 
 
 def _table(root: BDDFunction, levels: int) -> Table:

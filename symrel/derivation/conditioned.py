@@ -7,9 +7,9 @@ from symrel.derivation.boxes import Binding, Box, atom
 from symrel.derivation.document import Block, Equations, Text
 from symrel.derivation.steps import Steps
 from symrel.lifetimes import Fixed
+from symrel.model.parts import DYNAMIC_KINDS
 from symrel.model.system import System
 from symrel.qualitative.leaves import starts_failed
-from symrel.qualitative.reduction import DYNAMIC_KINDS
 
 
 def sole_trigger(system: System) -> str | None:

@@ -8,6 +8,7 @@ from typing import Any
 
 from symrel import algebra, limits
 from symrel.algebra.walk import walk
+from symrel.boolean.logic import parent_counts
 from symrel.derivation import boxes
 from symrel.derivation.boxes import Binding, Box, atom
 from symrel.derivation.connectives import written_size
@@ -15,11 +16,9 @@ from symrel.derivation.document import Block, Equations, Heading, Text, Words, d
 from symrel.derivation.page import Page, counted
 from symrel.derivation.tables import Cell, Table
 from symrel.lifetimes import Custom, Fixed, Lifetime
-from symrel.model.parts import SPARE_KINDS, EventSpec, Kind
+from symrel.model.parts import DYNAMIC_KINDS, SPARE_KINDS, EventSpec, Kind
 from symrel.model.structure import modes
 from symrel.model.system import System
-from symrel.qualitative.logic import parent_counts
-from symrel.qualitative.reduction import DYNAMIC_KINDS
 
 TOP = r"\mathit{TE}"
 

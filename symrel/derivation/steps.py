@@ -19,13 +19,12 @@ from symrel.derivation.page import Page, counted, estimated
 from symrel.errors import LimitError
 from symrel.formula.calculus import derivative
 from symrel.formula.nodes import Diagram, Formula, Leaf, Node, walk
-from symrel.model.parts import Kind
+from symrel.model.parts import DYNAMIC_KINDS, Kind
 from symrel.model.system import System
 from symrel.qualitative import product_rules
 from symrel.qualitative.chance import Variants
 from symrel.qualitative.leaves import Leaves
 from symrel.qualitative.products import ConditionalFaultTree, DisjointProducts, Product
-from symrel.qualitative.reduction import DYNAMIC_KINDS
 from symrel.qualitative.spares import Spares
 
 # The most products that are listed, and the most events with which they are looked for.

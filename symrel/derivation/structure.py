@@ -14,12 +14,12 @@ from symrel.derivation.document import Block, Equations, Heading, Text, display,
 from symrel.derivation.model import changed, definitions, named_gates
 from symrel.derivation.page import Page, counted
 from symrel.errors import LimitError
+from symrel.model.parts import DYNAMIC_KINDS, NEGATING_KINDS
 from symrel.model.system import System
 from symrel.qualitative.cut_sets import CutSets
 from symrel.qualitative.family import Family
 from symrel.qualitative.leaves import Leaves
-from symrel.qualitative.logic import NEGATING_KINDS
-from symrel.qualitative.reduction import DYNAMIC_KINDS, TOP, Reduction
+from symrel.qualitative.reduction import TOP, Reduction
 from symrel.qualitative.search import Search
 from symrel.qualitative.structure import Structure
 

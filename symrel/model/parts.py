@@ -27,6 +27,8 @@ class Kind(StrEnum):
 
 ORDER_KINDS = frozenset({Kind.PAND, Kind.POR})
 SPARE_KINDS = frozenset({Kind.COLD, Kind.WARM, Kind.HOT})
+DYNAMIC_KINDS = ORDER_KINDS | SPARE_KINDS
+NEGATING_KINDS = frozenset({Kind.NOT, Kind.XOR})
 
 
 @dataclass(frozen=True, slots=True)

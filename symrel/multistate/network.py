@@ -8,14 +8,11 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from functools import reduce
-from operator import and_, or_
 from typing import TYPE_CHECKING, Any
 
 from flint import fmpq
 
 from symrel import limits
-from symrel.errors import LimitError
 from symrel.multistate import levels
 from symrel.multistate.rules import rule_for
 from symrel.multistate.terms import Sides, Terms, check_work
@@ -92,39 +89,22 @@ def _probability(rows: list[Row], root: int, chances: Sequence[tuple[Any, Any]],
 def _diagram(
     system: MultiStateSystem, parts: list[str], ranks: Mapping[str, int]
 ) -> tuple[list[Row], int]:
-    from oxidd.bdd import BDDManager
-    from oxidd.util import DDMemoryError
+    from symrel.bdds import Room, at_least, bottom_up
 
-    most = limits.NETWORK_NODES
-    manager = BDDManager(most, 1 << min(18, 8 + len(parts) // 2), 1)
-    manager.add_vars(len(parts))
-    try:
-        functions = {name: manager.var(n) for n, name in enumerate(parts)}
+    cure = "List paths that share components next to each other, or split the network."
+    room = Room(len(parts), cure, limits.NETWORK_NODES)
+
+    def build() -> Any:
+        functions = {name: room.bdds.var(n) for n, name in enumerate(parts)}
         for name, rank in ranks.items():
             inputs = [functions[x] for x in reversed(system.blocks[name].inputs)]
-            functions[name] = _at_least(rank, inputs, manager)
-    except DDMemoryError:
-        raise LimitError(
-            f"the network's decision diagram is past the limit of {most} nodes. List paths that "
-            "share components next to each other, or split the network."
-        ) from None
+            functions[name] = at_least(room.bdds, rank, inputs)
+        return functions[system.top]
+
+    root = room.run(build)
     rows: list[Row] = []
-    numbers, stack = {manager.false(): 0, manager.true(): 1}, [functions[system.top]]
-    while stack:
-        if (node := stack.pop()) not in numbers:
-            high, low = node.cofactors()  # type: ignore[misc]
-            if high in numbers and low in numbers:
-                numbers[node] = 2 + len(rows)
-                rows.append((node.node_var() or 0, numbers[high], numbers[low]))
-            else:
-                stack += [node, high, low]
-    return rows, numbers[functions[system.top]]
-
-
-def _at_least(k: int, inputs: list[Any], manager: Any) -> Any:
-    if k in (1, len(inputs)):
-        return reduce(or_ if k == 1 else and_, inputs)
-    counts = [manager.true()] + [manager.false()] * k
-    for function in inputs:
-        counts[1:] = [function.ite(counts[n], counts[n + 1]) for n in range(k)]
-    return counts[k]
+    numbers = {room.bdds.false(): 0, room.bdds.true(): 1}
+    for node, high, low in bottom_up(root, numbers):
+        numbers[node] = 2 + len(rows)
+        rows.append((node.node_var() or 0, numbers[high], numbers[low]))
+    return rows, numbers[root]

@@ -4,27 +4,29 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property, partial
+from itertools import islice
 from typing import Any, NamedTuple
 
 import sympy
-from oxidd.bdd import BDDFunction
+from oxidd.bdd import BDDFunction, BDDManager
 
 from symrel import limits, progress
 from symrel.algebra import Or
 from symrel.algebra.names import latex_name
 from symrel.analysis.values import Values
+from symrel.bdds import Room
+from symrel.boolean import logic
 from symrel.errors import LimitError, ModelError
 from symrel.formula import build
 from symrel.formula.nodes import Formula
 from symrel.model.graph import beneath
+from symrel.model.parts import DYNAMIC_KINDS
 from symrel.model.system import System, as_system
 from symrel.numbers.precision import DEFAULT_DIGITS
 from symrel.numbers.value import Value
-from symrel.qualitative import logic
 from symrel.qualitative.chance import Chance, Variants
 from symrel.qualitative.leaves import Leaves, folded, joined
 from symrel.qualitative.observation import Observer
-from symrel.qualitative.reduction import DYNAMIC_KINDS
 
 _SHOWN = 40
 
@@ -91,14 +93,14 @@ class CaseTable(Sequence[Case]):
             for i, mode in enumerate(modes if selective else ())
         }
         self._observers: Callable[[System], Observer] = self._variants.cached(Observer)
-        self._cases: list[Case] = []
-        for row in _Possible(self).rows():
-            self._cases.append(Case(self, row))
-            if len(self._cases) > most_rows:
-                raise LimitError(
-                    f"the case table has more than {most_rows:,} rows. Use `unreliability` or "
-                    "`derive`, which condition on the triggers, or raise symrel.limits.CASES."
-                )
+        room = Room(0, "Use `unreliability`, which conditions on the triggers' times.")
+        rows = room.run(lambda: list(islice(_Possible(self, room.bdds).rows(), most_rows + 1)))
+        if len(rows) > most_rows:
+            raise LimitError(
+                f"the case table has more than {most_rows:,} rows. Use `unreliability` or "
+                "`derive`, which condition on the triggers, or raise symrel.limits.CASES."
+            )
+        self._cases = [Case(self, row) for row in rows]
 
     def __len__(self) -> int:
         return len(self._cases)
@@ -166,28 +168,30 @@ class CaseTable(Sequence[Case]):
         return f"<case table of {len(self):,} rows>"
 
     def _repr_latex_(self) -> str:
-        heads = ("failed triggers", "isolated", "global", "selective", "reduced tree")
-        rows = [" & ".join(rf"\textrm{{{head}}}" for head in heads) + r" \\ \hline "]
-        for case in self._cases[:_SHOWN]:
-            cells = [
-                ", ".join(map(sympy.latex, case.triggers)),
-                ", ".join(map(latex_name, case.isolated)),
-                r"\textrm{yes}" * case.propagated,
-                ", ".join(map(latex_name, case.selective)),
-                sympy.latex(tree)
-                if hasattr(tree := case.reduced_tree, "inputs")
-                else f"{bool(tree):d}",
-            ]
-            rows.append(" & ".join(cells) + r" \\ ")
+        cases = self._cases[:_SHOWN]
+        columns = {
+            "failed triggers": [", ".join(map(sympy.latex, x.triggers)) for x in cases],
+            "isolated": [", ".join(map(latex_name, x.isolated)) for x in cases],
+            "global": [r"\textrm{yes}" * x.propagated for x in cases],
+            "selective": [", ".join(map(latex_name, x.selective)) for x in cases],
+            "reduced tree": [_tree_latex(x.reduced_tree) for x in cases],
+        }
+        columns = {head: cells for head, cells in columns.items() if any(cells)}
+        rows = [" & ".join(rf"\textrm{{{head}}}" for head in columns) + r" \\ \hline "]
+        rows += [" & ".join(cells) + r" \\ " for cells in zip(*columns.values(), strict=True)]
         rows += [r"\vdots"] * (len(self) > _SHOWN)
-        return r"$$\begin{array}{lllll}" + "".join(rows) + r"\end{array}$$"
+        return rf"$$\begin{{array}}{{{'l' * len(columns)}}}" + "".join(rows) + r"\end{array}$$"
+
+
+def _tree_latex(tree: Any) -> str:
+    return sympy.latex(tree) if hasattr(tree, "inputs") else f"{bool(tree):d}"
 
 
 class _Possible:
     """Lists the rows that the static structure allows, with a BDD over what has happened."""
 
-    def __init__(self, table: CaseTable) -> None:
-        self.table, self.manager = table, logic.new_manager(0)
+    def __init__(self, table: CaseTable, manager: BDDManager) -> None:
+        self.table, self.manager = table, manager
         self.variables: dict[Any, BDDFunction] = {}
 
     def _variable(self, *key: Any) -> BDDFunction:
@@ -235,18 +239,15 @@ class _Possible:
 
     def rows(self) -> Iterator[_Row]:
         table = self.table
-        with logic.bounded("Use `unreliability`, which conditions on the triggers' times."):
-            triggers = self._triggers()
-            rules = self._rules(triggers)
-            isolations = {name: self._variable("isolated", name) for name in table._targets}
-            modes = {name: self._variable("mode", name) for name in table._modes}
-            for failed, given in _outcomes(triggers, rules):
-                for isolated, known in _outcomes(isolations, given):
-                    if table._leaves.fatal():
-                        yield _Row(failed, isolated, True, ())
-                    yield from (
-                        _Row(failed, isolated, False, x) for x, _ in _outcomes(modes, known)
-                    )
+        triggers = self._triggers()
+        rules = self._rules(triggers)
+        isolations = {name: self._variable("isolated", name) for name in table._targets}
+        modes = {name: self._variable("mode", name) for name in table._modes}
+        for failed, given in _outcomes(triggers, rules):
+            for isolated, known in _outcomes(isolations, given):
+                if table._leaves.fatal():
+                    yield _Row(failed, isolated, True, ())
+                yield from (_Row(failed, isolated, False, x) for x, _ in _outcomes(modes, known))
 
 
 def _outcomes(

@@ -10,12 +10,12 @@ from typing import Any
 
 from symrel import limits
 from symrel.algebra import And, Gate, Node
+from symrel.boolean.logic import all_of, any_of
 from symrel.errors import LimitError, ModelError
 from symrel.model.graph import beneath
 from symrel.model.parts import ORDER_KINDS, GateSpec, Kind
 from symrel.model.system import System
 from symrel.qualitative.leaves import Leaves, folded, joined
-from symrel.qualitative.logic import all_of, any_of
 from symrel.qualitative.spares import Spares
 
 Pair = tuple[str, str]

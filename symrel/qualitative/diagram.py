@@ -4,19 +4,22 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from typing import Any, NamedTuple
 
 from oxidd.bdd import BDDFunction
 
 from symrel import limits, progress
+from symrel.bdds import Room
+from symrel.boolean import logic
 from symrel.errors import LimitError
 from symrel.model.graph import inputs_first
-from symrel.qualitative import logic
 from symrel.qualitative.conditional import Conditional
 
 Path = list[tuple[str, bool]]
 _State = tuple[BDDFunction, BDDFunction]
+
+_CURE = "Use `minimal_cut_sets` or `closed_form`, which solve modules apart."
 
 
 class Decision(NamedTuple):
@@ -52,16 +55,24 @@ class ConditionalBdd:
 
     def __init__(self, tree: Conditional) -> None:
         self.tree, self.names = tree, tree.variables
-        self._manager = manager = logic.new_manager(len(self.names))
-        self._literals = {name: manager.var(i) for i, name in enumerate(self.names)}
-        self._numbers: dict[Decision, int] = {}
+        self._room = Room(len(self.names), _CURE)
+        self._root = self._room.run(self._build)
+
+    def _start(self) -> None:
+        """Put the variables and the rules in the room's manager."""
+        self._manager = self._room.bdds
+        self._literals = {name: self._manager.var(i) for i, name in enumerate(self.names)}
         self._passed = cache(self._cube)
-        with logic.bounded("Use `minimal_cut_sets` or `closed_form`, which solve modules apart."):
-            top, self._rules = (
-                logic.functions(manager, name, tree.gates, self._literals.__getitem__)[name]
-                for name in (tree.system.top, tree.rules)
-            )
-            self._root = self._pruned((top, self._rules))
+        self._rules = self._function(self.tree.rules)
+
+    def _function(self, name: str) -> BDDFunction:
+        leaf = self._literals.__getitem__
+        return logic.functions(self._manager, name, self.tree.gates, leaf)[name]
+
+    def _build(self) -> int:
+        self._start()
+        self._numbers: dict[Decision, int] = {}
+        return self._pruned((self._function(self.tree.system.top), self._rules))
 
     def _cube(self, level: int) -> BDDFunction:
         cube = self._manager.true()
@@ -93,7 +104,7 @@ class ConditionalBdd:
             if len(branches) > limits.DIAGRAM_NODES:
                 raise LimitError(
                     f"the decision diagram has more than {limits.DIAGRAM_NODES:,} nodes to list. "
-                    "Use `minimal_cut_sets` or `closed_form`, which solve modules apart."
+                    + _CURE
                 )
             return branches.setdefault(state, self._branches(state))
 
@@ -128,13 +139,15 @@ class ConditionalBdd:
             number, depth, step = stack.pop()
             path[depth:] = step
             if number == 1:
-                yield self._shortened(path)
+                yield self._room.run(partial(self._shortened, path))
             elif number:
                 level, high, low = decisions[number]
                 name = self.names[level]
                 stack += [(low, len(path), [(name, False)]), (high, len(path), [(name, True)])]
 
     def _shortened(self, path: Path) -> Path:
+        if self._manager is not self._room.bdds:
+            self._start()
         kept = list(path)
         for name, true in path:
             if not true and name in self.tree.replacements:

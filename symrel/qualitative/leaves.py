@@ -10,11 +10,11 @@ import sympy
 
 from symrel import algebra
 from symrel.algebra import Event, Node
+from symrel.boolean.logic import threshold
 from symrel.lifetimes import Custom, Lifetime, Probability
 from symrel.model.parts import GateSpec, Kind
 from symrel.model.structure import modes
 from symrel.model.system import System
-from symrel.qualitative.logic import threshold
 
 
 class Origin(NamedTuple):

@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping
 from functools import reduce
 from typing import NamedTuple
 
+from symrel.boolean.logic import threshold
 from symrel.decomposition import decompose
 from symrel.decomposition.sources import density_of
 from symrel.formula.build import ONE, ZERO, add, apply, integral, lifetime, multiply, subtract
@@ -15,7 +16,6 @@ from symrel.formula.times import ORIGIN, T, Time, variable
 from symrel.model.graph import beneath, inputs_first
 from symrel.model.parts import ORDER_KINDS, SPARE_KINDS
 from symrel.model.system import System
-from symrel.qualitative.logic import threshold
 from symrel.qualitative.spares import Spares
 
 _S, _U = variable(1), variable(2)

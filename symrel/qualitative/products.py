@@ -11,6 +11,7 @@ import sympy
 
 from symrel import limits
 from symrel.algebra import Gate, Or
+from symrel.boolean.logic import all_of
 from symrel.errors import LimitError
 from symrel.formula import build
 from symrel.formula.nodes import Formula
@@ -21,7 +22,6 @@ from symrel.qualitative.conditional import Conditional
 from symrel.qualitative.diagram import ConditionalBdd, DecisionDiagram, Path
 from symrel.qualitative.family import Family
 from symrel.qualitative.leaves import joined
-from symrel.qualitative.logic import all_of
 from symrel.qualitative.observation import Observer
 from symrel.shortcuts import enabled
 
@@ -93,7 +93,7 @@ class DisjointProducts:
         system = variants.system
         self._tree, self._variants = Conditional(system), variants
         self._bdd = ConditionalBdd(self._tree)
-        self._direct = enabled("product rules") and product_rules.applies(system, self._tree.spares)
+        self._direct = enabled("product_rules") and product_rules.applies(system, self._tree.spares)
         self._laws: Callable[[System], Callable[[str], Formula]] = self._variants.cached(
             lambda variant: cache(partial(product_rules.subtree_law, variant))
         )

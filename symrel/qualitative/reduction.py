@@ -5,18 +5,17 @@ from __future__ import annotations
 from dataclasses import replace
 from functools import cached_property
 
+from symrel.boolean import logic
+from symrel.boolean.logic import Gates, all_of, any_of
 from symrel.model.graph import Cycle, beneath
-from symrel.model.parts import ORDER_KINDS, SPARE_KINDS, GateSpec, Kind
-from symrel.qualitative import logic
+from symrel.model.parts import DYNAMIC_KINDS, NEGATING_KINDS, SPARE_KINDS, GateSpec, Kind
 from symrel.qualitative.leaves import Leaves
-from symrel.qualitative.logic import NEGATING_KINDS, Gates, all_of, any_of
 from symrel.qualitative.search import Search
 from symrel.shortcuts import enabled
 
 # The graph's names have a prefix, so that none of the user's can meet a made-up one.
 TOP = "top"
 _NODE, _OWN, _LEAF = "node ", "own ", "leaf "
-DYNAMIC_KINDS = ORDER_KINDS | SPARE_KINDS
 
 
 def leaf_name(name: str) -> str:
@@ -42,7 +41,7 @@ class Reduction:
             order = beneath([TOP], self.gates)
         except Cycle:
             return self._searched(TOP)
-        if self.system.dynamic and (not enabled("static sets") or self._entangled(order)):
+        if self.system.dynamic and (not enabled("static_sets") or self._entangled(order)):
             return self._searched(TOP)
         if self._exclusive():
             return self._searched(TOP)

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections import defaultdict
 
+from symrel.boolean import logic
 from symrel.model.graph import beneath
 from symrel.model.parts import SPARE_KINDS, Kind
-from symrel.qualitative import logic
 from symrel.qualitative.leaves import Leaves, starts_failed
 
 _ROOT = ""

@@ -49,7 +49,7 @@ def test_neighbours_stay_out_of_the_state_graph(features, seed, monkeypatch):
 
 @pytest.mark.parametrize("seed", range(15))
 def test_a_bdd_that_outgrows_its_manager_and_stays_a_table(seed, monkeypatch):
-    monkeypatch.setattr(bdd, "_SMALL", 8)
+    monkeypatch.setattr(bdd, "SMALL", 8)
     monkeypatch.setattr(bdd, "_TRIAL", 24)
     monkeypatch.setattr(static, "_WRITTEN_OUT", 0)
     monkeypatch.setattr(symrel.limits, "BDD_NODES", 1 << 14)

@@ -1,0 +1,1 @@
+"""Static graphs as Boolean functions, for cut sets and importance measures."""
