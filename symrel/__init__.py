@@ -10,7 +10,7 @@ os.environ.setdefault("OXIDD_STACK_SIZE", str(8 << 20))
 # Names load on first use, so that the command line starts without sympy.
 _EXPORTS = {
     "analysis.formulas": "closed_form series",
-    "analysis.integrals": "sequence_integral",
+    "integrals": "sequence_integral",
     "closed": "ClosedForm",
     "analysis.importances": "Importance importance",
     "analysis.measures": "density hazard_rate mttf sensitivity time_to",
@@ -19,9 +19,9 @@ _EXPORTS = {
         "And Before ColdSpare Dependency Event Gate HotSpare Mutex Not Or Pand Por Selective Seq "
         "Vote WarmSpare Xor simplify"
     ),
-    "derivation": "Derivation derive",
+    "derivation": "derive",
     "errors": "LimitError ModelError ModelWarning PrecisionError SymrelError",
-    "figures": "Diagram Figure diagram plot",
+    "figures": "diagram plot",
     "formats": "load save",
     "lifetimes": "Custom Erlang Exponential Gamma Lognormal Probability Weibull",
     "model.common_cause": "common_cause",
@@ -29,13 +29,10 @@ _EXPORTS = {
     "multistate": "Component Compose KOutOfN MultiStateSystem Parallel Series Share",
     "numbers.exact": "t",
     "numbers.value": "Value",
-    "qualitative.cases": "CaseTable case_table",
-    "qualitative.cut_sets": "CutSets minimal_cut_sequences minimal_cut_sets",
+    "qualitative.cases": "case_table",
+    "qualitative.cut_sets": "minimal_cut_sequences minimal_cut_sets",
     "qualitative.conditional": "rep",
-    "qualitative.diagram": "DecisionDiagram",
-    "qualitative.products": (
-        "ConditionalFaultTree DisjointProducts conditional_fault_tree disjoint_products"
-    ),
+    "qualitative.products": "conditional_fault_tree disjoint_products",
     "qualitative.structure": "structure_function",
     "analysis.sweeps": "sweep",
     "shortcuts": "without",

@@ -8,7 +8,11 @@ from typing import Any
 
 
 class SymrelError(Exception):
-    """The base of symrel's errors: one message with the place, the complaint and the cure."""
+    """The base of symrel's errors: one message with the place, the complaint and the cure.
+
+    >>> print(SymrelError("the rate is -1. Give 0 or more.", "pumps.toml:3"))
+    pumps.toml:3: the rate is -1. Give 0 or more.
+    """
 
     def __init__(self, message: str, place: str = "") -> None:
         super().__init__(message)
@@ -20,17 +24,35 @@ class SymrelError(Exception):
 
 
 class ModelError(SymrelError, ValueError):
-    """Bad input: malformed, meaningless or unsupported. The command line exits with 2."""
+    """Bad input: malformed, meaningless or unsupported. The command line exits with 2.
+
+    >>> import symrel
+    >>> symrel.unreliability("feedwater", -1)
+    Traceback (most recent call last):
+    symrel.errors.ModelError: the time is -1. Give a time of 0 or more.
+    """
 
 
 class LimitError(SymrelError):
-    """Valid input that passes a stated limit. The command line exits with 3."""
+    """Valid input that passes a stated limit. The command line exits with 3.
+
+    >>> import symrel
+    >>> symrel.case_table("relay_star_200")  # doctest: +ELLIPSIS
+    Traceback (most recent call last):
+    symrel.errors.LimitError: the case table has more than 5,000 rows. ...
+    """
 
 
 class PrecisionError(LimitError):
     """The digits asked for were not reached.
 
     `digits` counts those that were, and `value` holds them, or is None if there are none.
+
+    >>> import symrel
+    >>> try:
+    ...     value = symrel.unreliability("feedwater", 900, digits=50)
+    ... except PrecisionError as error:
+    ...     value = error.value
     """
 
     def __init__(self, message: str, digits: int = 0, value: Any = None) -> None:
@@ -40,7 +62,14 @@ class PrecisionError(LimitError):
 
 
 class ModelWarning(UserWarning):
-    """A model that is valid, but may not mean what its author thinks."""
+    """A model that is valid, but may not mean what its author thinks.
+
+    To refuse such models:
+
+    >>> import warnings, symrel
+    >>> with warnings.catch_warnings(action="error", category=ModelWarning):
+    ...     pumps = symrel.load("feedwater")
+    """
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:

@@ -18,7 +18,6 @@ import sympy
 from symrel import limits, progress, shortcuts
 from symrel.analysis.values import curve
 from symrel.errors import LimitError, ModelError, PrecisionError, SymrelError
-from symrel.model.system import as_system
 from symrel.multistate import MultiStateSystem
 from symrel.numbers.value import Value
 
@@ -48,15 +47,6 @@ class _Settings:
     process: tuple[uuid.UUID, int]
     switched_off: frozenset[str]
     limits: Mapping[str, Any]
-
-
-def as_model(model: Any) -> Any:
-    """Return the System or MultiStateSystem for a model, an expression, a path or an example."""
-    if isinstance(model, str | os.PathLike):
-        from symrel.formats import load
-
-        return load(model)
-    return model if isinstance(model, MultiStateSystem) else as_system(model)
 
 
 def answer(model: Any, requests: Sequence[Request], executor: Workers) -> list[Answer]:

@@ -8,9 +8,10 @@ from typing import Any
 
 import sympy
 
-from symrel.analysis.values import Values, check_times, checked_time, values_at
+from symrel.analysis.values import Values, check_times, values_at
 from symrel.decomposition import decompose
 from symrel.model.system import System
+from symrel.numbers.exact import checked_time
 from symrel.numbers.precision import bits_for, checked_digits, working_precision
 from symrel.numbers.value import Value, rounds_alike
 from symrel.numeric.driver import ball_of

@@ -14,10 +14,11 @@ from symrel.closed import ClosedForm, solve
 from symrel.closed.series import first_term, power_series
 from symrel.decomposition import decompose
 from symrel.errors import LimitError, ModelError
+from symrel.formats.models import as_system
 from symrel.lifetimes import Erlang, Gamma, Lifetime, Weibull
 from symrel.lifetimes.base import shown
 from symrel.model.structure import modes
-from symrel.model.system import System, as_system
+from symrel.model.system import System
 from symrel.numbers.exact import exact
 
 

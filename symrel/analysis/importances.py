@@ -11,15 +11,16 @@ from flint import arb, fmpq, nmod
 
 from symrel.analysis.conditionals import Pair, Structure
 from symrel.analysis.measures import formula_time, wants_formula
-from symrel.analysis.values import Values, checked_time
+from symrel.analysis.values import Values
 from symrel.errors import ModelError
 from symrel.expoly.fields import rational
+from symrel.formats.models import as_system
 from symrel.formula import build
 from symrel.model.graph import beneath
 from symrel.model.parts import DYNAMIC_KINDS, EventSpec
-from symrel.model.system import System, as_system
+from symrel.model.system import System
 from symrel.numbers.balls import is_rigorous, to_ball
-from symrel.numbers.exact import t
+from symrel.numbers.exact import checked_time, t
 from symrel.numbers.precision import DEFAULT_DIGITS, bits_for, checked_digits, working_precision
 from symrel.numbers.value import Guarantee, Value
 from symrel.numeric.driver import Backed, infinite, is_settled, shortfall
@@ -41,6 +42,11 @@ class Importance(NamedTuple):
     `birnbaum` is U₁ − U₀, `criticality` is q·(U₁ − U₀)/U, `risk_achievement` is U₁/U and
     `risk_reduction` is U/U₀, which may be infinite. `fussell_vesely` is the probability that some
     minimal cut set that holds the event has failed, over U.
+
+    >>> from symrel import Event, Probability
+    >>> A, B = Event("A", Probability(0.1)), Event("B", Probability(0.2))
+    >>> importance(A & B, 1)["A"].birnbaum
+    0.2
     """
 
     birnbaum: Any

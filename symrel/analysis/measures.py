@@ -14,17 +14,18 @@ from symrel.analysis import sensitivities
 from symrel.analysis import symbolic as expressions
 from symrel.analysis.horizon import clocks, final_value, typical_time
 from symrel.analysis.mean_life import mean_life
-from symrel.analysis.values import Values, checked_time, values_at
+from symrel.analysis.values import Values, values_at
 from symrel.decomposition import decompose
 from symrel.errors import ModelError
+from symrel.formats.models import as_system
 from symrel.formula.nodes import Formula
 from symrel.lifetimes import Custom, Fixed
 from symrel.model.graph import beneath
 from symrel.model.parts import Kind
-from symrel.model.system import System, as_system
+from symrel.model.system import System
 from symrel.model.values import by_name, resolved
 from symrel.numbers.balls import to_ball
-from symrel.numbers.exact import exact, t
+from symrel.numbers.exact import checked_time, exact, t
 from symrel.numbers.precision import DEFAULT_DIGITS, bits_for, checked_digits, working_precision
 from symrel.numbers.value import Value
 from symrel.numeric.crossing import Crossing

@@ -11,18 +11,17 @@ from typing import Any
 import sympy
 
 from symrel.algebra.names import latex_name
-from symrel.analysis.batch import Request, Workers, answer, as_model
-from symrel.analysis.values import checked_time
+from symrel.analysis.batch import Request, Workers, answer
 from symrel.errors import ModelError, SymrelError
 from symrel.formats import tables
-from symrel.formats.tables import Number
+from symrel.formats.models import as_model
+from symrel.formats.tables import Number, number_text
 from symrel.formats.text import PathLike, write_atomically
 from symrel.model.values import by_name
 from symrel.multistate import MultiStateSystem
-from symrel.multistate.display import decimal_text
-from symrel.numbers.balls import evaluate
-from symrel.numbers.exact import exact
+from symrel.numbers.exact import checked_time, exact
 from symrel.numbers.precision import DEFAULT_DIGITS, checked_digits
+from symrel.numbers.text import latex_number
 from symrel.numbers.value import Value
 
 # Characters of a table that fit the text width of an article.
@@ -31,13 +30,13 @@ _LINE = 68
 
 @dataclass(frozen=True, repr=False)
 class Sweep:
-    """`results[i][j]` is the `quantity` for `values[i]` of the `parameter`, at `points[j]`.
+    """`results[i][j]` is the `quantity` for `over[i]` of the `parameter`, at `points[j]`.
 
     A point has one number for each name in `axes`: "time", "demand" or both.
     """
 
     parameter: str
-    values: tuple[sympy.Expr, ...]
+    over: tuple[sympy.Expr, ...]
     axes: tuple[str, ...]
     points: tuple[tuple[sympy.Expr, ...], ...]
     quantity: str
@@ -51,7 +50,7 @@ class Sweep:
         """Return the header and the lines of the CSV."""
         return [[self.parameter, *self.axes, self.quantity, "guarantee"]] + [
             [number_text(value), *map(number_text, point), Number(result), result.guarantee]
-            for value, results in zip(self.values, self.results, strict=True)
+            for value, results in zip(self.over, self.results, strict=True)
             for point, result in zip(self.points, results, strict=True)
         ]
 
@@ -60,12 +59,10 @@ class Sweep:
         axes = [{"time": "t", "demand": r"\delta"}[axis] for axis in self.axes]
         measure = f"{self.quantity[0].upper()}({', '.join(axes)})"
         name = latex_name(self.parameter)
-        heads = [
-            f"${measure}$, ${name} = {tables.latex_number(number_text(x))}$" for x in self.values
-        ]
+        heads = [f"${measure}$, ${name} = {latex_number(number_text(x))}$" for x in self.over]
         body, left = self._wide()[1:], len(axes)
         cell = max(len(text) + 4 for row in body for text in row[left:])
-        head = max(len(f"{measure}{self.parameter}{number_text(x)}") + 3 for x in self.values)
+        head = max(len(f"{measure}{self.parameter}{number_text(x)}") + 3 for x in self.over)
         across = max(1, (_LINE - 8 * left) // (max(cell, head) + 2))
         return "\n\\medskip\n".join(
             tables.latex_table(
@@ -92,7 +89,7 @@ class Sweep:
         return tables.html_table(self._wide())
 
     def _wide(self) -> list[list[str]]:
-        heads = [*self.axes, *(f"{self.parameter} = {number_text(x)}" for x in self.values)]
+        heads = [*self.axes, *(f"{self.parameter} = {number_text(x)}" for x in self.over)]
         return [heads] + [
             [*map(number_text, point), *(Number(results[n]) for results in self.results)]
             for n, point in enumerate(self.points)
@@ -102,20 +99,20 @@ class Sweep:
 def sweep(
     model: Any,
     parameter: str | sympy.Symbol,
-    values: Iterable[Any],
+    over: Iterable[Any],
     times: Iterable[Any] | None = None,
     *,
     demands: Iterable[Any] | None = None,
     reliability: bool | None = None,
-    fixed: Mapping[Any, Any] | None = None,
     digits: int = DEFAULT_DIGITS,
+    values: Mapping[Any, Any] | None = None,
     jobs: int = 1,
     executor: Any = None,
 ) -> Sweep:
-    """Evaluate a model for each of a parameter's values, at these times or demands.
+    """Evaluate a model with a parameter at each number in `over`, at these times or demands.
 
     A fault tree gives U and a multi-state system gives R, unless `reliability` says otherwise.
-    `fixed` sets other parameters. The work goes to `jobs` processes, or to an `executor`: any
+    `values` sets other parameters. The work goes to `jobs` processes, or to an `executor`: any
     concurrent.futures Executor, or a Dask Client.
 
     >>> from symrel import Event, Exponential
@@ -126,8 +123,8 @@ def sweep(
     1000  0.6321        0.8647
     """
     system, workers, digits = as_model(model), Workers(jobs, executor), checked_digits(digits)
-    others = by_name(fixed)
-    name, numbers = swept_values(parameter, values, others)
+    others = by_name(values)
+    name, numbers = swept_values(parameter, over, others)
     axes = _axes(system, times, demands)
     points = [dict(zip(axes, point, strict=True)) for point in product(*axes.values())]
     working = "demand" in axes if reliability is None else reliability
@@ -150,21 +147,8 @@ def swept_values(
     """Return the name of the parameter to sweep, and its exact values."""
     (name,) = by_name({parameter: 0})
     if name in fixed:
-        raise ModelError(f"parameter {name!r} is both swept and fixed. Leave it out of the fixed.")
+        raise ModelError(f"parameter {name!r} is both swept and fixed. Give it in one place.")
     return name, tuple(_number(x, f"a value of {name!r}") for x in _listed(values, "values"))
-
-
-def number_text(number: sympy.Expr) -> Number:
-    """Write a time, a demand or a parameter's value as it would be typed."""
-    if number is sympy.oo:
-        return Number("inf")
-    if not number.is_Rational:
-        return Number(evaluate(number, 17))
-    short = str(Value.from_exact(number, max(40, min(number.q.bit_length(), 1000))))
-    if exact(short) == number:
-        plain = decimal_text(number)
-        return Number(plain if len(plain) <= len(short) + 2 else short)
-    return Number(decimal_text(number))
 
 
 def _or_raised(found: Any) -> Value:

@@ -11,11 +11,12 @@ from symrel.analysis.horizon import final_value
 from symrel.collector import rare_collections
 from symrel.decomposition import decompose
 from symrel.errors import ModelError
+from symrel.formats.models import as_system
 from symrel.formula.build import ZERO
 from symrel.formula.calculus import at_mission_time
 from symrel.formula.nodes import Formula
-from symrel.model.system import System, as_system
-from symrel.numbers.exact import exact
+from symrel.model.system import System
+from symrel.numbers.exact import checked_time, exact
 from symrel.numbers.precision import DEFAULT_DIGITS, checked_digits
 from symrel.numbers.value import Value
 from symrel.numeric import evaluate
@@ -120,22 +121,6 @@ def _checked_array(times: ArrayLike) -> Any:
     if not (array >= 0).all():
         raise ModelError(f"a time is {array[~(array >= 0)].flat[0]}. Give times of 0 or more.")
     return array
-
-
-def checked_time(time: Any) -> sympy.Expr:
-    """Return an exact time from 0 to infinity, or refuse it."""
-    if getattr(time, "shape", None) == ():
-        time = time[()]
-    if isinstance(time, Iterable) and not isinstance(time, str):
-        raise ModelError("the time is a list. Give one time here, or use curve() for many.")
-    moment = exact(time, "the time")
-    if not moment.is_number:
-        raise ModelError(
-            f"the time is {moment}. Give a number, or use closed_form() for a formula."
-        )
-    if not moment.is_extended_nonnegative:
-        raise ModelError(f"the time is {time}. Give a time of 0 or more.")
-    return moment
 
 
 def check_times(system: System, times: list[sympy.Expr]) -> None:

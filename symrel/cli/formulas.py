@@ -69,7 +69,7 @@ def _closed_form(form: Any, latex: bool) -> Output:
 
 
 def _value(row: Row, latex: bool) -> str:
-    from symrel.formats.tables import latex_number
+    from symrel.numbers.text import latex_number
 
     time, value, backing = row["time"], row["unreliability"], row["guarantee"]
     if latex:

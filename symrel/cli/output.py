@@ -89,7 +89,7 @@ def given(number: Any) -> str:
     """Write a time, a demand or a level as it would be typed."""
     if number.is_Integer and 0 <= number < 10**6:
         return str(number)
-    from symrel.analysis.sweeps import number_text
+    from symrel.formats.tables import number_text
 
     return number_text(number)
 

@@ -43,7 +43,7 @@ def sweep(
     elif not demands:
         raise ModelError("a multi-state system is swept at demands. Give one, as in --demand 40.")
     found = symrel.sweep(
-        model, *vary, times or None, demands=demands or None, fixed=values, **settings
+        model, *vary, times or None, demands=demands or None, values=values, **settings
     )
     if path is not None:
         found.save(path)

@@ -14,10 +14,19 @@ import sympy
 from symrel import limits
 from symrel.closed.parts import Parts
 from symrel.expoly import NotExpandable
-from symrel.expoly.expansion import times_in
 from symrel.expoly.leaves import leaf_terms, weights
 from symrel.formula import build
-from symrel.formula.nodes import Apply, Convolution, Integral, Leaf, Node, Pdf, Product, Sum
+from symrel.formula.nodes import (
+    Apply,
+    Convolution,
+    Integral,
+    Leaf,
+    Node,
+    Pdf,
+    Product,
+    Sum,
+    times_in,
+)
 from symrel.formula.times import ORIGIN, Time
 from symrel.lifetimes import Dormant, Exponential, Fixed, Lifetime, Probability, Weibull
 from symrel.shortcuts import enabled

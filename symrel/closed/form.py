@@ -29,6 +29,11 @@ class ClosedForm:
     Function and its Lambda, each of which may use those before it. The formula holds for positive
     parameters that meet the `conditions`; `subs` gives the limit at any others. `is_closed` is
     false if an integral remains. `notes` are remarks for the reader.
+
+    >>> from symrel import Event, Exponential, closed_form
+    >>> form = closed_form(Event("A", Exponential(sympy.Symbol("a"))))
+    >>> form.subs(a=2), form.as_expr().diff(t)
+    (1 - exp(-2*t), a*exp(-a*t))
     """
 
     expression: sympy.Expr

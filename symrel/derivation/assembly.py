@@ -11,7 +11,7 @@ from typing import Any
 import sympy
 
 from symrel import progress
-from symrel.analysis.values import Values, check_times, checked_time
+from symrel.analysis.values import Values, check_times
 from symrel.decomposition import decompose
 from symrel.derivation.cases import cases_section
 from symrel.derivation.document import Block, Heading, Text, Words
@@ -23,11 +23,13 @@ from symrel.derivation.results import closed_section, values_section
 from symrel.derivation.steps import Steps, is_small
 from symrel.derivation.structure import structure_section
 from symrel.errors import LimitError, ModelError
+from symrel.formats.models import as_model
 from symrel.formats.text import write_atomically
 from symrel.model.graph import inputs_first
-from symrel.model.system import System, as_system
+from symrel.model.system import System
 from symrel.model.values import by_name
 from symrel.multistate.system import MultiStateSystem
+from symrel.numbers.exact import checked_time
 from symrel.numbers.precision import checked_digits
 from symrel.qualitative.leaves import Leaves
 
@@ -108,13 +110,13 @@ def derive(
     """
     room = _checked_width(width) if width is not None else _STANDALONE if standalone else _ARTICLE
     settings = room, [*map(checked_time, _listed(times))], checked_digits(digits)
-    if isinstance(model, MultiStateSystem):
+    if isinstance(model := as_model(model), MultiStateSystem):
         system: Any = _with_defaults(model, values)
         blocks = _multistate(system, None if demands is None else _listed(demands), settings)
     elif demands is not None:
         raise ModelError("a fault tree has no demands. Give times instead.")
     else:
-        system = _with_defaults(as_system(model), values)
+        system = _with_defaults(model, values)
         blocks = _fault_tree(system, settings)
     title = system.title.strip() or "Derivation of the system's reliability"
     return Derivation(title, list(_reported(blocks)), room, standalone)

@@ -23,6 +23,7 @@ from symrel.formula.nodes import (
     Node,
     Product,
     Sum,
+    times_in,
     walk,
 )
 from symrel.formula.times import Time
@@ -35,13 +36,6 @@ _REPORT_EVERY = 100_000
 def needed(node: Node) -> tuple[Node, ...]:
     """Return the operands that an exact result reads: one form of an Either is enough."""
     return node.operands[:1] if isinstance(node, Either) else node.operands
-
-
-def times_in(node: Node) -> tuple[Time, ...]:
-    """Return the arguments or the limits that a node holds."""
-    if isinstance(node, Integral):
-        return node.lower, node.upper
-    return node.arguments if isinstance(node, Apply) else ()
 
 
 class Expansion:

@@ -11,16 +11,17 @@ from typing import Any, NamedTuple
 import sympy
 
 from symrel import limits
-from symrel.analysis.batch import Request, Workers, answer, as_model
+from symrel.analysis.batch import Request, Workers, answer
 from symrel.analysis.sweeps import Sweep, swept_values
-from symrel.analysis.values import Values, checked_time
+from symrel.analysis.values import Values
 from symrel.errors import LimitError, ModelError, SymrelError
 from symrel.figures import labels
 from symrel.figures.figure import Figure, styled
 from symrel.figures.labels import Label
+from symrel.formats.models import as_model
 from symrel.model.values import by_name
 from symrel.multistate import MultiStateSystem
-from symrel.numbers.exact import exact
+from symrel.numbers.exact import checked_time, exact
 
 _POINTS, _FEW_POINTS, _DIGITS, _DECADES = 100, 40, 8, 4
 # Okabe and Ito's colours. With the dashes, curves stay apart in grey print too.
@@ -235,8 +236,8 @@ def _margins(levels: list[sympy.Expr], log_x: bool) -> tuple[sympy.Expr, sympy.E
 
 def _swept(table: Sweep) -> list[_Curve]:
     _check_count(len(table.points))
-    order = sorted(range(len(table.values)), key=table.values.__getitem__)
-    x = [float(table.values[i]) for i in order]
+    order = sorted(range(len(table.over)), key=table.over.__getitem__)
+    x = [float(table.over[i]) for i in order]
     options = {"marker": "o", "markersize": 2.5} if len(x) <= _MOST_MARKERS else {}
     curves = []
     for n, point in enumerate(table.points):

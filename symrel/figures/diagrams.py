@@ -7,12 +7,12 @@ from pathlib import Path
 from typing import Any
 
 from symrel import limits
-from symrel.analysis.batch import as_model
 from symrel.errors import LimitError, ModelError
 from symrel.figures import blocks, decisions, dot, trees
 from symrel.figures.figure import Figure, styled
 from symrel.figures.outline import Outline
 from symrel.figures.sketch import Sketch
+from symrel.formats.models import as_model
 from symrel.formats.text import PathLike, write_atomically
 from symrel.multistate import MultiStateSystem
 from symrel.qualitative.diagram import DecisionDiagram

@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 import sympy
 
 from symrel.algebra.names import latex_name
-from symrel.analysis.sweeps import number_text
-from symrel.formats.tables import latex_number
+from symrel.formats.tables import number_text
+from symrel.numbers.text import latex_number
 
 _WRAP, _LINES = 16, 5
 _LONGEST_QUANTITY = 40

@@ -51,19 +51,25 @@ def load(source: PathLike, *more: PathLike, top: str | None = None) -> Any:
 def save(model: Any, path: PathLike) -> None:
     """Write a model to a .toml or .dft (Galileo) file. What the format lacks is refused by name.
 
-    The model is a System, a MultiStateSystem or an expression. If writing fails, an existing
-    file stays as it was.
+    If writing fails, an existing file stays as it was.
+
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     save(load("feedwater"), f"{folder}/pumps.toml")
+    ...     load(f"{folder}/pumps.toml") == load("feedwater")
+    True
     """
-    from symrel.model.system import as_system
+    from symrel.formats.models import as_model
+    from symrel.model.system import System
     from symrel.places import located
 
     suffix = Path(path).suffix.lower()
     with located(str(path)):
         if suffix not in (".toml", ".dft"):
             raise ModelError("symrel cannot write this format. End the name in .toml or .dft.")
-        if not isinstance(model, import_module("symrel.multistate").MultiStateSystem):
+        if isinstance(model := as_model(model), System):
             write = _module("galileo").write if suffix == ".dft" else _module("toml_writer").to_text
-            text = write(as_system(model))
+            text = write(model)
         elif suffix == ".toml":
             text = _module("multistate").to_text(model)
         else:
@@ -78,9 +84,14 @@ def _module(name: str) -> Any:
 
 def _load_toml(path: Path, top: str | None) -> Any:
     document = _module("toml_document").Document(read_text(path), str(path))
-    if document.data.keys() & {"performance", "components"} and "events" not in document.data:
-        return _module("multistate").from_document(document, top)
-    return _module("toml_reader").from_document(document, top)
+    multistate = sorted(document.data.keys() & {"performance", "components"})
+    if multistate and "events" in document.data:
+        raise ModelError(
+            f"{multistate[0]!r} belongs to a multi-state system, and [events] to a fault tree. "
+            "Keep one kind of model in a file.",
+            document.place(multistate[0]),
+        )
+    return _module("multistate" if multistate else "toml_reader").from_document(document, top)
 
 
 def _find(source: PathLike) -> Path:

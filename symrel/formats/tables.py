@@ -7,8 +7,14 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
+import sympy
+
 from symrel.algebra.names import latex_text
 from symrel.formats.text import PathLike, write_atomically
+from symrel.numbers.balls import evaluate
+from symrel.numbers.exact import exact
+from symrel.numbers.text import decimal_text, latex_number
+from symrel.numbers.value import Value
 
 
 class Number(str):
@@ -63,16 +69,6 @@ def html_table(rows: Rows) -> str:
     return "<table>" + "".join(f"<tr>{line}</tr>" for line in lines) + "</table>"
 
 
-def latex_number(number: str) -> str:
-    r"""Return a number for math mode.
-
-    >>> print(latex_number("7.05e-4"))
-    7.05 \times 10^{-4}
-    """
-    mantissa, _, exponent = number.lower().replace("inf", r"\infty").partition("e")
-    return mantissa + (rf" \times 10^{{{int(exponent)}}}" if exponent else "")
-
-
 def latex_table(heads: Sequence[str], rows: Rows) -> str:
     """Return a tabular that needs no package. The heads are LaTeX already."""
 
@@ -83,3 +79,16 @@ def latex_table(heads: Sequence[str], rows: Rows) -> str:
     head = " & ".join(heads) + r" \\"
     start = rf"\begin{{tabular}}{{{'l' * len(heads)}}}"
     return "\n".join([start, r"\hline", head, r"\hline", *lines, r"\hline", r"\end{tabular}", ""])
+
+
+def number_text(number: sympy.Expr) -> Number:
+    """Write a time, a demand or a parameter's value as it would be typed."""
+    if number is sympy.oo:
+        return Number("inf")
+    if not number.is_Rational:
+        return Number(evaluate(number, 17))
+    short = str(Value.from_exact(number, max(40, min(number.q.bit_length(), 1000))))
+    if exact(short) == number:
+        plain = decimal_text(number)
+        return Number(plain if len(plain) <= len(short) + 2 else short)
+    return Number(decimal_text(number))

@@ -146,3 +146,10 @@ def walk(
             below = node.operands if operands is None else tuple(operands(node))
             stack += [(operand, False) for operand in reversed(below) if operand not in seen]
     return order
+
+
+def times_in(node: Node) -> tuple[Time, ...]:
+    """Return the arguments of an Apply or the limits of an Integral."""
+    if isinstance(node, Apply):
+        return node.arguments
+    return (node.lower, node.upper) if isinstance(node, Integral) else ()

@@ -13,6 +13,7 @@ from symrel.lifetimes.base import Lifetime, shown
 from symrel.model.graph import beneath
 from symrel.model.parts import DependencySpec, EventSpec
 from symrel.model.structure import describe
+from symrel.numbers.text import latex_number
 
 if TYPE_CHECKING:
     from symrel.model.system import System
@@ -90,8 +91,7 @@ def _lines(system: System) -> Iterator[str]:
 
 def _quantity(value: sympy.Basic) -> str:
     if value.is_Rational and "/" not in shown(value):
-        mantissa, _, exponent = shown(value).partition("e")
-        return mantissa + (rf" \times 10^{{{int(exponent)}}}" if exponent else "")
+        return latex_number(shown(value))
     if isinstance(value, Lifetime):
         return value.latex(_quantity)
     return sympy.latex(value, symbol_names={x: latex_name(x.name) for x in value.free_symbols})

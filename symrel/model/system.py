@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import AbstractContextManager
 from functools import cache
@@ -318,14 +317,3 @@ class System:
         if mixed:
             self._set(**self._records(lambda x: put(x, symbols), {}))
         self._set(_symbols=symbols)
-
-
-def as_system(model: Any) -> System:
-    """Return a System as it is, or the System whose top is this expression."""
-    if isinstance(model, System):
-        return model
-    if isinstance(model, str | os.PathLike):
-        raise ModelError(f"{str(model)!r} is no model. Read it first, with load({str(model)!r}).")
-    if type(model).__name__ == "MultiStateSystem":
-        raise ModelError("this needs a fault tree, and the model is a multi-state system.")
-    return System(model)

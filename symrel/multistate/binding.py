@@ -11,10 +11,10 @@ import sympy
 from symrel.errors import ModelError, suggestion
 from symrel.model.values import by_name, resolved, symbols_in
 from symrel.multistate import levels
-from symrel.multistate.display import decimal_text
 from symrel.multistate.parts import ComponentSpec, checked_level
 from symrel.numbers.arithmetic import put
 from symrel.numbers.exact import exact, t
+from symrel.numbers.text import decimal_text
 from symrel.places import listing, located
 
 if TYPE_CHECKING:

@@ -1,47 +1,19 @@
-"""Exact numbers and structures as text and LaTeX, in the notation of Li and Qin (2021)."""
+"""Structures as text and LaTeX, in the notation of Li and Qin (2021)."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
-from decimal import Decimal
 from typing import TYPE_CHECKING
-
-import sympy
 
 from symrel.algebra.names import latex_name
 
 if TYPE_CHECKING:
     from symrel.multistate.parts import BlockSpec
 
-# A longer decimal is harder to read than its fraction.
-_MOST_DECIMALS = 40
 # Structures deeper than this print as an ellipsis.
 _DEEPEST = 5
 
 _OPERATORS = {"Series": "s", "Parallel": "p", "Share": "pw"}
-
-
-def decimal(number: sympy.Expr) -> Decimal | None:
-    """Return a number as a decimal, if it has a short one."""
-    if not number.is_Rational or 10**_MOST_DECIMALS % number.q:
-        return None
-    places = next(n for n in range(_MOST_DECIMALS + 1) if not 10**n % number.q)
-    sign, digits, _ = Decimal(number.p * 10**places // number.q).as_tuple()
-    return Decimal((sign, digits, -places))
-
-
-def decimal_text(number: sympy.Expr) -> str:
-    """Write a number as a decimal where that is exact.
-
-    >>> decimal_text(sympy.Rational(15, 2)), decimal_text(sympy.Rational(1, 3))
-    ('7.5', '1/3')
-    """
-    short = decimal(number)
-    if short is not None:
-        return f"{short:f}"
-    if number.is_Rational:  # str() refuses an int of 4,300 digits.
-        return f"{Decimal(number.p)}/{Decimal(number.q)}"
-    return str(number)
 
 
 def outline_text(name: str, blocks: Mapping[str, BlockSpec], depth: int = 0) -> str:

@@ -13,10 +13,10 @@ from sympy.core.function import AppliedUndef
 from symrel.errors import ModelError
 from symrel.lifetimes import Lifetime
 from symrel.lifetimes.base import probability
-from symrel.multistate.display import decimal_text
 from symrel.numbers.balls import is_rigorous, to_ball
 from symrel.numbers.exact import exact, t
 from symrel.numbers.precision import working_precision
+from symrel.numbers.text import decimal_text
 
 PERFORMANCES = ("time", "capacity")
 

@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 import sympy
 from flint import arb
 
-from symrel.multistate.display import decimal_text
 from symrel.multistate.levels import Level, to_number
 from symrel.multistate.measures import Change, Solution, measured
 from symrel.numbers.balls import to_ball
+from symrel.numbers.text import decimal_text, latex_number
 from symrel.numbers.value import Value
 
 if TYPE_CHECKING:
@@ -138,6 +138,4 @@ def _cells(case: Case) -> list[str]:
 def _latex_cell(cell: str) -> str:
     if cell in ("", "undefined"):
         return cell
-    mantissa, _, exponent = cell.removesuffix("%").replace("inf", r"\infty").partition("e")
-    power = rf" \times 10^{{{int(exponent)}}}" if exponent else ""
-    return f"${mantissa}{power}$" + (r"\,\%" if cell.endswith("%") else "")
+    return f"${latex_number(cell.removesuffix('%'))}$" + (r"\,\%" if cell.endswith("%") else "")

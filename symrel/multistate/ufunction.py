@@ -7,7 +7,7 @@ from typing import Any
 
 import sympy
 
-from symrel.multistate.display import decimal, decimal_text
+from symrel.numbers.text import decimal, decimal_text
 
 z = sympy.Symbol("z")
 

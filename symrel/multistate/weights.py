@@ -88,10 +88,10 @@ class Balls(Weights):
 
     def _integral(self, integral: sympy.Integral) -> arb:
         if integral not in self._known:
-            # sympy's own quadrature loses digits silently, so this goes to the public entry.
-            import symrel
+            # sympy's own quadrature loses digits silently, and ours is slow to import.
+            from symrel.integrals import sequence_integral
 
-            value = symrel.sequence_integral(integral, digits=self.digits)  # type: ignore
+            value = sequence_integral(integral, digits=self.digits)
             if value.guarantee != "proved":
                 self.guarantee = "estimated"
             middle = arb(value)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numbers
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from decimal import Decimal, InvalidOperation
 from fractions import Fraction
 from typing import Any
@@ -75,3 +75,19 @@ def substitute(expression: sympy.Basic, values: Mapping[str, sympy.Expr]) -> sym
     """Put values for symbols by name, so that a symbol's assumptions make no difference."""
     swap = {x: values[x.name] for x in expression.free_symbols if x.name in values}
     return expression.xreplace(swap) if swap else expression
+
+
+def checked_time(time: Any) -> sympy.Expr:
+    """Return an exact time from 0 to infinity, or refuse it."""
+    if getattr(time, "shape", None) == ():
+        time = time[()]
+    if isinstance(time, Iterable) and not isinstance(time, str):
+        raise ModelError("the time is a list. Give one time here, or use curve() for many.")
+    moment = exact(time, "the time")
+    if not moment.is_number:
+        raise ModelError(
+            f"the time is {moment}. Give a number, or use closed_form() for a formula."
+        )
+    if not moment.is_extended_nonnegative:
+        raise ModelError(f"the time is {time}. Give a time of 0 or more.")
+    return moment

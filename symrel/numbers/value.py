@@ -12,6 +12,7 @@ from flint import arb
 from mpmath import libmp
 
 from symrel.numbers.precision import bits_for, working_precision
+from symrel.numbers.text import latex_number
 
 Guarantee = Literal["proved", "estimated"]
 
@@ -79,8 +80,7 @@ class Value(mpmath.mpf):
         return format(Decimal(str(self)), spec) if spec else str(self)
 
     def _repr_latex_(self) -> str:
-        mantissa, _, exponent = str(self).replace("inf", r"\infty").partition("e")
-        return f"${mantissa}" + (rf" \times 10^{{{int(exponent)}}}$" if exponent else "$")
+        return f"${latex_number(str(self))}$"
 
 
 def earned_digits(ball: arb) -> int:

@@ -25,6 +25,7 @@ from symrel.formula.nodes import (
     Product,
     Sf,
     Sum,
+    times_in,
     walk,
 )
 from symrel.formula.times import ORIGIN, Age, Time, variable
@@ -44,13 +45,6 @@ class Region(NamedTuple):
 def needed(node: Node) -> tuple[Node, ...]:
     """Narrow a walk to one of the two equal forms of each Either."""
     return node.operands[:1] if isinstance(node, Either) else node.operands
-
-
-def times_in(node: Node) -> tuple[Time, ...]:
-    """Return the arguments of an Apply or the limits of an Integral."""
-    if isinstance(node, Apply):
-        return node.arguments
-    return (node.lower, node.upper) if isinstance(node, Integral) else ()
 
 
 def is_entire(node: Node) -> bool:

@@ -17,10 +17,11 @@ from symrel.formula.nodes import (
     Pdf,
     Product,
     Sum,
+    times_in,
 )
 from symrel.formula.times import Time
 from symrel.lifetimes import Exponential, Weibull
-from symrel.numeric.bounds import needed, times_in
+from symrel.numeric.bounds import needed
 
 
 def rescaled(roots: Sequence[Node], order: Sequence[Node]) -> tuple[list[Node], sympy.Expr] | None:

@@ -17,13 +17,13 @@ from symrel.formula.nodes import (
     Node,
     Pdf,
     Product,
+    times_in,
     walk,
 )
 from symrel.formula.times import Age, Time
 from symrel.lifetimes import Erlang, Exponential, Gamma, Probability
 from symrel.numbers.balls import is_rigorous
 from symrel.numbers.exact import t
-from symrel.numeric.bounds import times_in
 
 # Past this many variables that depend on the parameter, a BDD is written out and differentiated.
 _FEW = 16

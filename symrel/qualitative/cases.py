@@ -17,11 +17,12 @@ from symrel.analysis.values import Values
 from symrel.bdds import Room
 from symrel.boolean import logic
 from symrel.errors import LimitError, ModelError
+from symrel.formats.models import as_system
 from symrel.formula import build
 from symrel.formula.nodes import Formula
 from symrel.model.graph import beneath
 from symrel.model.parts import DYNAMIC_KINDS
-from symrel.model.system import System, as_system
+from symrel.model.system import System
 from symrel.numbers.precision import DEFAULT_DIGITS
 from symrel.numbers.value import Value
 from symrel.qualitative.chance import Chance, Variants

@@ -10,12 +10,13 @@ from typing import Any, TypeVar
 
 import sympy
 
-from symrel.analysis.values import Values, check_times, checked_time, values_at
+from symrel.analysis.values import Values, check_times, values_at
 from symrel.closed import ClosedForm, solve
 from symrel.closed.integrals import distribution_free
 from symrel.formula.nodes import Formula, Node
 from symrel.lifetimes import Fixed, Lifetime, Weibull
 from symrel.model.system import System
+from symrel.numbers.exact import checked_time
 from symrel.numbers.precision import DEFAULT_DIGITS, checked_digits
 from symrel.numbers.value import Value
 

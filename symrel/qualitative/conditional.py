@@ -22,7 +22,13 @@ Pair = tuple[str, str]
 
 
 class rep(Node):
-    """The conditioning event rep(S, P): the spare S has replaced P, which has therefore failed."""
+    """The conditioning event rep(S, P): the spare S has replaced P, which has therefore failed.
+
+    >>> from symrel import ColdSpare, Event, Exponential, conditional_fault_tree
+    >>> P, S = Event("P", Exponential(1)), Event("S", Exponential(1))
+    >>> conditional_fault_tree(ColdSpare(P, S)).expression == S & rep(S, P)
+    True
+    """
 
     __slots__ = ()
 

@@ -10,7 +10,7 @@ import sympy
 
 from symrel import algebra, limits
 from symrel.errors import LimitError, ModelError
-from symrel.model.system import as_system
+from symrel.formats.models import as_system
 from symrel.qualitative.family import Family
 from symrel.qualitative.leaves import Leaves, joined
 from symrel.qualitative.reduction import TOP, Reduction, leaf_name

@@ -13,9 +13,10 @@ from symrel import limits
 from symrel.algebra import Gate, Or
 from symrel.boolean.logic import all_of
 from symrel.errors import LimitError
+from symrel.formats.models import as_system
 from symrel.formula import build
 from symrel.formula.nodes import Formula
-from symrel.model.system import System, as_system
+from symrel.model.system import System
 from symrel.qualitative import product_rules
 from symrel.qualitative.chance import Chance, Variants
 from symrel.qualitative.conditional import Conditional

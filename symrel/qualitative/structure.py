@@ -11,9 +11,9 @@ import sympy
 from symrel import limits
 from symrel.algebra import And, Before, Gate, Node, Or, Por
 from symrel.errors import LimitError
+from symrel.formats.models import as_system
 from symrel.lifetimes import Fixed, Lifetime, Probability
 from symrel.model.parts import ORDER_KINDS, SPARE_KINDS, GateSpec, Kind
-from symrel.model.system import as_system
 from symrel.qualitative.leaves import Leaves, folded, joined, starts_failed
 from symrel.qualitative.spares import Spares
 

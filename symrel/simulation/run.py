@@ -11,7 +11,7 @@ import sympy
 
 from symrel import limits
 from symrel.errors import LimitError, ModelError
-from symrel.model.system import as_system
+from symrel.formats.models import as_system
 from symrel.numbers.exact import exact
 from symrel.simulation.estimate import Estimate
 

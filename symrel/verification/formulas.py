@@ -11,12 +11,12 @@ from typing import Any
 import sympy
 
 from symrel import progress
-from symrel.analysis.batch import as_model
 from symrel.analysis.formulas import closed_form
-from symrel.analysis.sweeps import number_text
 from symrel.analysis.values import curve
 from symrel.errors import LimitError, ModelError, PrecisionError, SymrelError, suggestion
 from symrel.formats.expressions import parse_number
+from symrel.formats.models import as_model
+from symrel.formats.tables import number_text
 from symrel.model.values import by_name, resolved, symbols_in
 from symrel.multistate import MultiStateSystem
 from symrel.numbers.arithmetic import put
@@ -135,7 +135,7 @@ def _value(formula: sympy.Expr, known: Known, digits: int) -> Value | None:
     try:
         number = put(formula, known)
         if number.has(sympy.Integral):
-            from symrel.analysis.integrals import sequence_integral
+            from symrel.integrals import sequence_integral
 
             return sequence_integral(number, digits=digits)
         return None if number.is_infinite else evaluate(number, digits)

@@ -10,8 +10,9 @@ from typing import Any
 import sympy
 
 from symrel import limits
-from symrel.analysis.batch import Answer, Request, Workers, answer, as_model
+from symrel.analysis.batch import Answer, Request, Workers, answer
 from symrel.errors import ModelError, PrecisionError, SymrelError
+from symrel.formats.models import as_model
 from symrel.model.values import by_name
 from symrel.verification import judge
 from symrel.verification.claims import Claim, margin, read_claims
@@ -68,33 +69,10 @@ def verify(
     return Report(tuple(checks.values()))
 
 
-def assert_unreliability(model: Any, time: Any, claimed: Any, **options: Any) -> None:
-    """Raise AssertionError, with the exact value and the correct digits, unless a claim holds.
-
-    A float is held to 1e-9 relative, and text to its last digit. The keywords are `values`,
-    `tolerance`, `absolute_tolerance`, `standard_error` and `sigmas`, as for `verify`.
-
-    >>> assert_unreliability("feedwater", 900, 7.054366917553e-4)
-    >>> assert_unreliability("feedwater", 900, 7.1e-4, standard_error=1e-5)
-    """
-    __tracebackhide__ = True
-    _assert(model, {"time": time, "unreliability": claimed}, **options)
-
-
-def assert_reliability(model: Any, time: Any, claimed: Any, **options: Any) -> None:
-    """Do as `assert_unreliability` for R. For a multi-state system, `time` is the demand.
-
-    >>> assert_reliability("work_sharing", 40, "0.8645")
-    """
-    __tracebackhide__ = True
-    system = as_model(model)
-    axis = "demand" if hasattr(system, "performance") else "time"
-    _assert(system, {axis: time, "reliability": claimed}, **options)
-
-
-def _assert(
+def assert_unreliability(
     model: Any,
-    row: dict[str, Any],
+    time: Any,
+    claimed: Any,
     *,
     values: Mapping[Any, Any] | None = None,
     tolerance: Any = None,
@@ -102,10 +80,44 @@ def _assert(
     standard_error: Any = None,
     sigmas: Any = 3,
 ) -> None:
+    """Raise AssertionError, with the exact value and the correct digits, unless a claim holds.
+
+    A float is held to 1e-9 relative, and text to its last digit. The options are as for `verify`.
+
+    >>> assert_unreliability("feedwater", 900, 7.054366917553e-4)
+    >>> assert_unreliability("feedwater", 900, 7.1e-4, standard_error=1e-5)
+    """
     __tracebackhide__ = True
     margins = {"rtol": tolerance, "atol": absolute_tolerance, "standard_error": standard_error}
+    _assert(model, {"time": time, "unreliability": claimed}, margins, values=values, sigmas=sigmas)
+
+
+def assert_reliability(
+    model: Any,
+    time: Any,
+    claimed: Any,
+    *,
+    values: Mapping[Any, Any] | None = None,
+    tolerance: Any = None,
+    absolute_tolerance: Any = None,
+    standard_error: Any = None,
+    sigmas: Any = 3,
+) -> None:
+    """Do as `assert_unreliability` for R. For a multi-state system, `time` is the demand.
+
+    >>> assert_reliability("work_sharing", 40, "0.8645")
+    """
+    __tracebackhide__ = True
+    system = as_model(model)
+    axis = "demand" if hasattr(system, "performance") else "time"
+    margins = {"rtol": tolerance, "atol": absolute_tolerance, "standard_error": standard_error}
+    _assert(system, {axis: time, "reliability": claimed}, margins, values=values, sigmas=sigmas)
+
+
+def _assert(model: Any, row: dict[str, Any], margins: dict[str, Any], **options: Any) -> None:
+    __tracebackhide__ = True
     row |= {role: given for role, given in margins.items() if given is not None}
-    (check,) = verify(model, [row], values=values, sigmas=sigmas)
+    (check,) = verify(model, [row], **options)
     if check.verdict != "holds":
         raise AssertionError(str(check))
 

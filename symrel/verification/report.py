@@ -8,9 +8,8 @@ from typing import Any
 
 import sympy
 
-from symrel.analysis.sweeps import number_text
 from symrel.formats import tables
-from symrel.formats.tables import Number
+from symrel.formats.tables import Number, number_text
 from symrel.formats.text import PathLike
 from symrel.numbers.value import Value
 from symrel.verification.judge import Verdict

@@ -133,7 +133,7 @@ def test_a_wide_table_compiles_within_the_text_width(tmp_path):
         ((PAIR, rate, [], [1]), {}, "one or more"),
         ((PAIR, rate, [1], [1]), {"jobs": 0}, "1 or more"),
         ((PAIR, rate, [1], [1]), {"executor": 4}, "Executor"),
-        ((PAIR, rate, [1], [1]), {"fixed": {rate: 1}}, "both swept and fixed"),
+        ((PAIR, rate, [1], [1]), {"values": {rate: 1}}, "both swept and fixed"),
         ((PUMPS, p, [1], [1]), {}, "demands="),
     ],
 )

@@ -26,7 +26,6 @@ from symrel import (
 )
 from symrel.lifetimes import Fixed
 from symrel.model.parts import EventSpec, GateSpec, Kind
-from symrel.model.system import as_system
 
 a, b, c = sympy.symbols("a b c")
 LIFE = Exponential(1)
@@ -172,7 +171,6 @@ def warm(**options):
         (lambda: System(warm(dormancy=a), parameters={a: -1}), "event 'S', with a = -1"),
         (lambda: System(warm(dormancy=1, coverage=a, restoration=a)).bound({a: 0.6}), "above 1"),
         (lambda: System(Pand(A, Event("X", Probability(a)))).bound({a: t}), "'X' has none"),
-        (lambda: as_system("feedwater"), "load"),
     ],
 )
 def test_refusals(build, message):

@@ -26,11 +26,11 @@ from symrel import (
     without,
 )
 from symrel.decomposition import decompose
+from symrel.formats.models import as_system
 from symrel.formula import build
 from symrel.formula.calculus import at_mission_time
 from symrel.formula.nodes import Cdf, Pdf, Sf
 from symrel.formula.times import ORIGIN, T, variable
-from symrel.model.system import as_system
 from symrel.numbers.balls import to_ball
 from symrel.numbers.exact import exact
 from symrel.numbers.precision import working_precision

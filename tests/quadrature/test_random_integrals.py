@@ -11,10 +11,10 @@ from sympy import Rational
 import symrel
 from symrel import ColdSpare, Custom, Event, Exponential, Gamma, Pand, System, WarmSpare, Weibull
 from symrel.decomposition import decompose
+from symrel.formats.models import as_system
 from symrel.formula.build import add, apply, const, integral, leaf, multiply
 from symrel.formula.nodes import Pdf, Sf
 from symrel.formula.times import ORIGIN, T, variable
-from symrel.model.system import as_system
 from symrel.numbers.balls import to_ball
 from symrel.numbers.exact import exact
 from symrel.numbers.precision import working_precision

@@ -11,11 +11,10 @@ from typing import Any
 import sympy
 from sympy.core.function import AppliedUndef
 
-from symrel.analysis.values import checked_time
 from symrel.closed import ClosedForm, solve
 from symrel.closed.typed import translate
 from symrel.errors import ModelError, ModelWarning, suggestion
-from symrel.numbers.exact import exact, substitute, t
+from symrel.numbers.exact import checked_time, exact, substitute, t
 from symrel.numbers.precision import DEFAULT_DIGITS
 from symrel.numeric import evaluate
 

@@ -1,0 +1,43 @@
+"""Numbers as text and as LaTeX."""
+
+from __future__ import annotations
+
+from decimal import Decimal
+
+import sympy
+
+# A longer decimal is harder to read than its fraction.
+_MOST_DECIMALS = 40
+
+
+def decimal(number: sympy.Expr) -> Decimal | None:
+    """Return a number as a decimal, if it has a short one."""
+    if not number.is_Rational or 10**_MOST_DECIMALS % number.q:
+        return None
+    places = next(n for n in range(_MOST_DECIMALS + 1) if not 10**n % number.q)
+    sign, digits, _ = Decimal(number.p * 10**places // number.q).as_tuple()
+    return Decimal((sign, digits, -places))
+
+
+def decimal_text(number: sympy.Expr) -> str:
+    """Write a number as a decimal where that is exact.
+
+    >>> decimal_text(sympy.Rational(15, 2)), decimal_text(sympy.Rational(1, 3))
+    ('7.5', '1/3')
+    """
+    short = decimal(number)
+    if short is not None:
+        return f"{short:f}"
+    if number.is_Rational:  # str() refuses an int of 4,300 digits.
+        return f"{Decimal(number.p)}/{Decimal(number.q)}"
+    return str(number)
+
+
+def latex_number(number: str) -> str:
+    r"""Return a number for math mode.
+
+    >>> print(latex_number("7.05e-4"))
+    7.05 \times 10^{-4}
+    """
+    mantissa, _, exponent = number.lower().replace("inf", r"\infty").partition("e")
+    return mantissa + (rf" \times 10^{{{int(exponent)}}}" if exponent else "")
