@@ -9,11 +9,14 @@ from typing import NamedTuple
 
 import sympy
 
+from symrel import shortcuts
 from symrel.errors import LimitError
 from symrel.formula import build, calculus
 from symrel.formula.nodes import Formula, Node
 from symrel.formula.times import ORIGIN, Time, age
-from symrel.lifetimes import Exponential, Fixed, Lifetime, Probability
+from symrel.lifetimes import Erlang, Exponential, Fixed, Lifetime, Probability
+
+_MOST_PHASES = 20
 
 
 class Pace(IntEnum):
@@ -147,6 +150,16 @@ class Source:
                 "only for an exponential lifetime. Use `simulate`, or make the spare cold or hot."
             )
         return Clock(pace, reached if pace is Pace.STILL else now - reached)
+
+    def next_phase(self) -> tuple[sympy.Expr, Source] | None:
+        """Return the rate of a new Erlang source's first phase, and what remains after it."""
+        life = self.modes[0].life
+        if self.clock is not None or len(self.modes) > 1 or not isinstance(life, Erlang):
+            return None
+        if not (shortcuts.enabled("phases") and life.phases in range(2, _MOST_PHASES + 1)):
+            return None
+        rest = Mode(build.plainest(Erlang(life.phases - 1, life.rate)))
+        return life.rate, replace(self, modes=(rest,))
 
     def at(self, clock: Clock | None) -> Source:
         """Return this source with another clock."""

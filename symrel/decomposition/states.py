@@ -156,12 +156,16 @@ class _Race:
         self.now, self.instants = now, instants
         self.paces = {i: self._pace(network, i) for i in network.sources}
         self.rates: dict[int, sympy.Expr] = {}
+        self.phases: dict[int, Source] = {}
         clocks = {}
         for i, source in network.sources.items():
             speed = self.paces[i]
             if source.rate is not None:
                 if speed is not Pace.STILL:
                     self.rates[i] = source.rate * (source.dormancy if speed is Pace.WARM else 1)
+            elif speed is Pace.FULL and now != ORIGIN and (phase := source.next_phase()):
+                # A state for each phase is cheaper than a variable for the time of its start.
+                self.rates[i], self.phases[i] = phase
             elif source.clock is not None or speed is not Pace.STILL:
                 aged = source.at(source.paced(source.clock, speed, now))
                 clocks[i] = network.parts[i]._replace(data=aged)
@@ -190,6 +194,12 @@ class _Race:
         found = []
         for i, source in self.network.sources.items():
             if self.paces[i] is Pace.STILL:
+                continue
+            if i in self.phases:
+                older = self.network.parts[i]._replace(data=self.phases[i])
+                found.append(
+                    (source, 0, build.const(self.rates[i]), self.network.with_parts({i: older}))
+                )
                 continue
             for outcome, (mode, share) in enumerate(source.outcomes):
                 factor = build.const(share * self.rates.get(i, 1))
