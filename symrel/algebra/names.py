@@ -4,6 +4,10 @@ from __future__ import annotations
 
 import re
 import unicodedata
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 NAME_PATTERN = r"[^\W\d]\w*"
 
@@ -45,6 +49,9 @@ _ACCENTS = dict(
     )
 )
 
+# The names that are spelled out here, because they would look alike.
+_SPELLED: ContextVar[dict[str, str] | None] = ContextVar("spelled", default=None)
+
 
 def quoted(name: str) -> str:
     """Write a name so that it reads back: in backticks, unless it is a plain word."""
@@ -67,6 +74,34 @@ def latex_name(name: str) -> str:
     >>> print(*map(latex_name, ["lambda_P1", "S2", "steam_pump", "a&b"]))
     \lambda_{P1} S_{2} \mathrm{steam\_pump} \textrm{a\&b}
     """
+    return (_SPELLED.get() or {}).get(name) or _typeset(name)
+
+
+@contextmanager
+def kept_apart(names: Iterable[str]) -> Iterator[None]:
+    r"""Inside a `with` block, let `latex_name` spell out those names that would look alike.
+
+    >>> with kept_apart(["A1", "A_1", "B1"]):
+    ...     print(*map(latex_name, ["A1", "A_1", "B1"]))
+    \mathrm{A1} \mathrm{A\_1} B_{1}
+    """
+    symbols = {name: latex_name(name) for name in sorted(set(names))}
+    taken, spelled = Counter(symbols.values()), dict(_SPELLED.get() or {})
+    alike = [name for name, symbol in symbols.items() if taken[symbol] > 1]
+    taken -= Counter(symbols[name] for name in alike)
+    for name in alike:
+        word = _word(name)
+        while taken[word]:
+            word += "'"
+        spelled[name], taken[word] = word, 1
+    token = _SPELLED.set(spelled)
+    try:
+        yield
+    finally:
+        _SPELLED.reset(token)
+
+
+def _typeset(name: str) -> str:
     match = re.fullmatch(r"([^\W\d_]+)(?:_([^\W_]+(?:_[^\W_]+)*)|([0-9]+))?('*)", name)
     if not match or not (letter := _letter(match[1])):
         return _word(name)

@@ -8,7 +8,7 @@ from typing import Any
 
 from symrel import limits
 from symrel.algebra.gates import And, Before, Not, Or, Vote, Xor
-from symrel.algebra.names import latex_name, quoted
+from symrel.algebra.names import kept_apart, latex_name, quoted
 from symrel.algebra.nodes import Node
 from symrel.algebra.walk import walk
 from symrel.errors import LimitError
@@ -54,7 +54,8 @@ def as_latex(node: Node) -> str:
             f"written out, the expression is past the limit of {limits.EXPRESSION_SIZE} events "
             "and gates. Name its shared parts with Gate(name, expression)."
         )
-    return "".join(_words(node, _LATEX))
+    with kept_apart(x.name for x in walk([node]) if isinstance(x, Node) and x.is_Atom):
+        return "".join(_words(node, _LATEX))
 
 
 def _words(root: Node, notation: _Notation) -> Iterator[str]:

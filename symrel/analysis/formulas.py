@@ -11,6 +11,7 @@ from typing import Any
 import sympy
 
 from symrel.closed import ClosedForm, solve
+from symrel.closed.ascending import ascending
 from symrel.closed.series import first_term, power_series
 from symrel.decomposition import decompose
 from symrel.errors import LimitError, ModelError
@@ -77,7 +78,7 @@ def series(
         raise ModelError(f"the order is {order}. Give a number above 0, such as 4 or 7/2.")
     system = _given(model, values, defaults)
     node = decompose(system.substitute(_default_shapes(system))).failed
-    return first_term(node) if order is None else power_series(node, order)
+    return first_term(node) if order is None else ascending(power_series(node, order))
 
 
 def _with_values(system: System, values: Mapping[str, sympy.Expr]) -> ClosedForm:

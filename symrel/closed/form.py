@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import textwrap
 from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import sympy
 
 from symrel import limits
+from symrel.algebra.names import kept_apart, latex_text
 from symrel.closed import printing
 from symrel.closed.parts import pieces
 from symrel.errors import LimitError, ModelError
@@ -19,6 +22,8 @@ Values = Mapping[str, sympy.Expr]
 
 # Levels of an expression that sympy's recursive methods get through on the default stack.
 _DEPTH = 250
+# Characters on one line of a note in a notebook, which breaks none in mathematics.
+_NOTE_WIDTH = 90
 
 
 @dataclass(frozen=True, repr=False)
@@ -111,9 +116,14 @@ class ClosedForm:
 
     def latex(self, name: str | None = None) -> str:
         """Return LaTeX for math mode: the formula, its definitions and its conditions."""
-        return self._aligned(name or self._name, [printing.latex(self.expression)])
+        with self._names_apart():
+            return self._aligned(name or self._name, [printing.latex(self.expression)])
 
-    def _aligned(self, name: str, lines: list[str]) -> str:
+    def _names_apart(self) -> AbstractContextManager[None]:
+        sides = (side for equation in self.equations() for side in equation)
+        return kept_apart(printing.names(self.expression, *sides, *self.conditions))
+
+    def _aligned(self, name: str, lines: list[str], notes: tuple[str, ...] = ()) -> str:
         write = printing.latex
         rows = [rf"{name} &= {lines[0]}", *(rf"&\quad {line}" for line in lines[1:])]
         rows += [f"{write(left)} &= {write(right)}" for left, right in self.equations()]
@@ -121,6 +131,8 @@ class ClosedForm:
             rf"&\text{{{'and' if i else 'provided'} }} {write(condition)}"
             for i, condition in enumerate(self.conditions)
         ]
+        wrapped = (line for note in notes for line in textwrap.wrap(note, _NOTE_WIDTH))
+        rows += [rf"&\text{{{_prose(line)}}}" for line in wrapped]
         if len(rows) == 1:
             return rows[0].replace(" &= ", " = ", 1)
         return "\\begin{aligned}\n" + " \\\\\n".join(rows) + "\n\\end{aligned}"
@@ -146,8 +158,9 @@ class ClosedForm:
     __repr__ = __str__
 
     def _repr_latex_(self) -> str:
-        lines = printing.latex_lines(self.expression)
-        return rf"$\displaystyle {self._aligned(self._name, lines)}$"
+        with self._names_apart():
+            lines = printing.latex_lines(self.expression)
+            return rf"$\displaystyle {self._aligned(self._name, lines, self.notes)}$"
 
 
 @dataclass(frozen=True)
@@ -157,6 +170,11 @@ class _AtTime:
 
     def __call__(self, values: Values) -> ClosedForm:
         return self.derive(values)._at(self.time)
+
+
+def _prose(text: str) -> str:
+    """Escape text for a notebook, whose renderer knows no command for the apostrophe."""
+    return "'".join(map(latex_text, text.split("'")))
 
 
 def _limit_at_zero(expression: sympy.Expr) -> sympy.Expr:

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import builtins
 import keyword
+import re
+from collections.abc import Iterator
 from typing import Any
 
 import sympy
@@ -11,14 +13,19 @@ from sympy.core.function import AppliedUndef
 from sympy.printing.latex import LatexPrinter
 from sympy.printing.str import StrPrinter
 
-from symrel.algebra.names import latex_name
+from symrel.algebra.names import kept_apart, latex_name
+from symrel.closed.ascending import Add as Series
 from symrel.numbers.exact import t
 
 _RESERVED = frozenset((*sympy.__all__, *dir(builtins), *keyword.kwlist))
+# The CDF or density of an event, the marks of one of its modes, and primes.
+_DISTRIBUTION = re.compile(r"([Ff])_(.+?)((?:_(?:g|s\d*|dormant|delay))*)('*)", re.DOTALL)
 
 
 def _ordered_terms(expression: sympy.Add) -> list[sympy.Expr]:
     """Put constants before functions of time, and a positive term first."""
+    if isinstance(expression, Series):
+        return expression.as_ordered_terms()
     terms = sorted(expression.args, key=lambda x: (x.has(t), x.as_coeff_Mul()[1].sort_key()))
     first = next((x for x in terms if not x.could_extract_minus_sign()), terms[0])
     return [first, *(x for x in terms if x is not first)]
@@ -60,7 +67,7 @@ class _Latex(LatexPrinter):
     def _print_Function(self, call: sympy.Function, exp: str | None = None) -> str:
         if not isinstance(call, AppliedUndef):
             return LatexPrinter._print_Function(self, call, exp)
-        text = f"{latex_name(call.name)}({', '.join(map(self._print, call.args))})"
+        text = f"{_function_name(call.name)}({', '.join(map(self._print, call.args))})"
         return text if exp is None else f"{text}^{{{exp}}}"
 
     def _print_Mul(self, product: sympy.Mul) -> str:
@@ -94,6 +101,22 @@ class _Latex(LatexPrinter):
         return " ".join(texts)
 
 
+def _function_name(name: str) -> str:
+    """Write a distribution as the derivations do, with its mode as a superscript."""
+    if not (match := _DISTRIBUTION.fullmatch(name)):
+        return latex_name(name)
+    letter, event, marks, primes = match.groups()
+    above = marks[1:].replace("_", ",")
+    return f"{letter}_{{{latex_name(event)}{primes}}}" + rf"^{{\mathrm{{{above}}}}}" * bool(above)
+
+
+def names(*expressions: sympy.Basic) -> Iterator[str]:
+    """Yield the names that `latex` sets in these expressions."""
+    for atom in (x for each in expressions for x in each.atoms(sympy.Symbol, AppliedUndef)):
+        match = _DISTRIBUTION.fullmatch(atom.name) if atom.is_Function else None
+        yield match[2] if match else atom.name
+
+
 def _rank(factor: sympy.Expr) -> tuple[int, Any]:
     base = factor.base if factor.is_Pow else factor
     if isinstance(base, sympy.Integral):
@@ -121,7 +144,8 @@ def source(expression: sympy.Basic) -> str:
 
 def latex(expression: sympy.Basic) -> str:
     """Write an expression for math mode."""
-    return _Latex().doprint(expression)
+    with kept_apart(names(expression)):
+        return _Latex().doprint(expression)
 
 
 def latex_lines(expression: sympy.Expr, room: int = 220) -> list[str]:

@@ -15,7 +15,10 @@ _WIDEST_GATE, _WIDEST_EVENT, _WIDEST_PARAMETER = 34, 48, 70
 
 
 class Notation:
-    """Gives each name a symbol. Where a name is long, `aliases` has a short one for it."""
+    """Gives each name a symbol. Where a name is long, `aliases` has a short one for it.
+
+    So it has for a name that would look like one of the `variables` in the formulas.
+    """
 
     def __init__(
         self,
@@ -23,11 +26,13 @@ class Notation:
         gates: Iterable[str],
         parameters: Iterable[str],
         unnamed: Iterable[str] = (),
+        variables: str = "t",
     ) -> None:
         events, gates, parameters = list(events), list(gates), list(parameters)
-        self.unnamed = set(unnamed)
+        self.unnamed, self._variables = set(unnamed), variables.split()
         self.origins: Mapping[str, Origin] = {}
         self._taken = {latex_name(name) for name in (*events, *gates, *parameters)}
+        self._owners: dict[str, str] = {}
         self.aliases = self._shortened(events, _WIDEST_EVENT, "X Y V")
         self.aliases |= self._shortened(gates, _WIDEST_GATE, "T G M")
         self.parameters = self._shortened(parameters, _WIDEST_PARAMETER, r"\theta \eta", False)
@@ -36,17 +41,15 @@ class Notation:
         self, names: list[str], widest: float, letters: str, together: bool = True
     ) -> dict[str, str]:
         """Alias long names, and those that would look like another. Words go all or none."""
-        seen: set[str] = set()
         needy = set(self.unnamed.intersection(names))
         for name in names:
             symbol = latex_name(name)
             if (
-                symbol in seen
+                self._owners.setdefault(symbol, name) != name
                 or symbol == "t"
                 or (math_width(symbol) > widest and name not in needy)
             ):
                 needy.add(name)
-            seen.add(symbol)
         if together and needy - self.unnamed:
             needy.update(name for name in names if _is_word(latex_name(name)))
         symbols = self.numbered(letters) if needy else iter(())

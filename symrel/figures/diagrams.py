@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import Any
 
 from symrel import limits
+from symrel.algebra import Event, Gate
+from symrel.algebra.names import kept_apart
+from symrel.algebra.walk import walk
 from symrel.errors import LimitError, ModelError
 from symrel.figures import blocks, decisions, dot, trees
 from symrel.figures.figure import Figure, styled
@@ -28,15 +31,15 @@ class Diagram(Figure):
 
     _formats = ".pdf, .svg, .png or .dot"
 
-    def __init__(self, sketch: Callable[[], Sketch], graph: str) -> None:
+    def __init__(self, sketch: Callable[[], Sketch], graph: str, names: Collection[str]) -> None:
         super().__init__(None)
-        self._sketch, self._graph = sketch, graph
+        self._sketch, self._graph, self._names = sketch, graph, names
 
     @property
     def axes(self) -> Any:
         """The matplotlib Axes, whose units are points."""
         if self._axes is None:
-            with styled():
+            with styled(), kept_apart(self._names):
                 self._axes = self._sketch().axes()
         return self._axes
 
@@ -84,13 +87,16 @@ def diagram(
             raise ModelError("a BDD has no depth to choose. Draw one gate's with `top`.")
         part = system if top is None else system.with_top(top)
         return _of_decisions(conditional_fault_tree(part).diagram)
+    names = [*system.order(), *system.free_parameters]
     if isinstance(system, MultiStateSystem):
-        root = blocks.structure(system, system.with_top(top or system.top).top, depth)
-        return Diagram(lambda: blocks.drawn(root), dot.of_trees([root]))
+        with kept_apart(names):
+            root = blocks.structure(system, system.with_top(top or system.top).top, depth)
+        return Diagram(lambda: blocks.drawn(root), dot.of_trees([root]), names)
     if top is not None:
         system.expression(top)  # This refuses an unknown name.
-    outline = Outline(system, top, depth)
-    return Diagram(lambda: trees.drawn(outline), dot.of_trees(outline.trees))
+    with kept_apart(names):
+        outline = Outline(system, top, depth)
+    return Diagram(lambda: trees.drawn(outline), dot.of_trees(outline.trees), names)
 
 
 def _of_decisions(data: Any) -> Diagram:
@@ -99,4 +105,5 @@ def _of_decisions(data: Any) -> Diagram:
             f"the BDD has {len(data.nodes):,} nodes, past the limit of {limits.FIGURE_DECISIONS:,} "
             "for a figure, and would be unreadable. Draw that of one gate with `top`."
         )
-    return Diagram(lambda: decisions.drawn(data), dot.of_decisions(data))
+    names = [x.name for x in walk(data.variables) if isinstance(x, Event | Gate)]
+    return Diagram(lambda: decisions.drawn(data), dot.of_decisions(data), names)

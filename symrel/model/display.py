@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import sympy
 
-from symrel.algebra.names import latex_name, latex_text, quoted
+from symrel.algebra.names import kept_apart, latex_name, latex_text, quoted
 from symrel.lifetimes.base import Lifetime, shown
 from symrel.model.graph import beneath
 from symrel.model.parts import DependencySpec, EventSpec
@@ -43,7 +43,8 @@ def summary(system: System) -> str:
 
 def as_latex(system: System) -> str:
     """Return the first lines of a system's gates, events, links and defaults."""
-    lines = list(islice(_lines(system), _LINES + 1))
+    with kept_apart([*system.order(), *system.free_parameters, *system.parameters]):
+        lines = list(islice(_lines(system), _LINES + 1))
     lines[_LINES:] = [r"&\vdots"] * (len(lines) > _LINES)
     return "$$\\begin{aligned}" + r" \\ ".join(lines) + "\\end{aligned}$$"
 

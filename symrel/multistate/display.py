@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
-from symrel.algebra.names import latex_name
+from symrel.algebra.names import kept_apart, latex_name
 
 if TYPE_CHECKING:
     from symrel.multistate.parts import BlockSpec
@@ -27,14 +27,19 @@ def outline_text(name: str, blocks: Mapping[str, BlockSpec], depth: int = 0) -> 
     return f"{block.kind}({f'{block.k}, ' if block.k else ''}{inputs})"
 
 
-def outline_latex(name: str, blocks: Mapping[str, BlockSpec], depth: int = 0) -> str:
+def outline_latex(name: str, blocks: Mapping[str, BlockSpec]) -> str:
     """Write a structure with the paper's composition operators."""
+    with kept_apart(x for block in blocks.values() for x in block.inputs):
+        return _latex(name, blocks, 0)
+
+
+def _latex(name: str, blocks: Mapping[str, BlockSpec], depth: int) -> str:
     block = blocks.get(name)
     if name == "…" or (block is not None and not block.named and depth > _DEEPEST):
         return r"\ldots"
     if block is None or (block.named and depth):
         return f"u_{{{latex_name(name)}}}(z)"
-    inputs = [outline_latex(x, blocks, depth + 1) for x in _first_and_last(block)]
+    inputs = [_latex(x, blocks, depth + 1) for x in _first_and_last(block)]
     index = f"{block.k}/{len(block.inputs)}" if block.k else _OPERATORS.get(block.kind, "")
     operator = rf"\otimes_{{\phi_{{{index}}}}}"
     if block.kind in _OPERATORS and len(inputs) > 1:

@@ -12,7 +12,7 @@ from oxidd.bdd import BDDFunction, BDDManager
 
 from symrel import limits, progress
 from symrel.algebra import Or
-from symrel.algebra.names import latex_name
+from symrel.algebra.names import kept_apart, latex_name
 from symrel.analysis.values import Values
 from symrel.bdds import Room
 from symrel.boolean import logic
@@ -169,7 +169,10 @@ class CaseTable(Sequence[Case]):
         return f"<case table of {len(self):,} rows>"
 
     def _repr_latex_(self) -> str:
-        cases = self._cases[:_SHOWN]
+        with kept_apart([*self._leaves.rank, *self._system.gates]):
+            return self._array(self._cases[:_SHOWN])
+
+    def _array(self, cases: list[Case]) -> str:
         columns = {
             "failed triggers": [", ".join(map(sympy.latex, x.triggers)) for x in cases],
             "isolated": [", ".join(map(latex_name, x.isolated)) for x in cases],

@@ -9,6 +9,7 @@ from typing import Any
 import sympy
 
 from symrel import algebra, limits
+from symrel.algebra.names import kept_apart
 from symrel.errors import LimitError, ModelError
 from symrel.formats.models import as_system
 from symrel.qualitative.family import Family
@@ -67,7 +68,8 @@ class CutSets:
         return f"<{self.count():,} minimal cut sets{': ' * bool(orders)}{orders}>"
 
     def _repr_latex_(self) -> str:
-        shown = [sympy.latex(each) for each in islice(self, _SHOWN)]
+        with kept_apart(self._leaves.rank):
+            shown = [sympy.latex(each) for each in islice(self, _SHOWN)]
         if self.count() > _SHOWN:
             shown.append(rf"\dots\ \textrm{{({self.count():,} in all)}}")
         return r"$\{" + r",\ ".join(shown) + r"\}$"

@@ -11,6 +11,7 @@ import sympy
 
 from symrel import limits
 from symrel.algebra import Gate, Or
+from symrel.algebra.names import kept_apart
 from symrel.boolean.logic import all_of
 from symrel.errors import LimitError
 from symrel.formats.models import as_system
@@ -147,7 +148,8 @@ class DisjointProducts:
         return f"<{self.count():,} disjoint products>"
 
     def _repr_latex_(self) -> str:
-        shown = [sympy.latex(product.expression) for product in islice(self, _SHOWN)]
+        with kept_apart(self._tree.system.order()):
+            shown = [sympy.latex(product.expression) for product in islice(self, _SHOWN)]
         if self.count() > _SHOWN:
             shown.append(rf"\dots\ \textrm{{({self.count():,} in all)}}")
         return r"$$\begin{aligned}&" + r" \\ {}+{} &".join(shown or [r"\bot"]) + r"\end{aligned}$$"
