@@ -59,12 +59,20 @@ def decode(data: bytes, place: str = "") -> str:
             text = data.decode(encoding)
         except UnicodeDecodeError:
             continue
+        # DOS editors end a file with Ctrl-Z.
+        text = text.lstrip("\ufeff").removesuffix("\x1a")
+        text = text.replace("\r\n", "\n").replace("\r", "\n")
         if "\0" not in text:
             if encoding == "cp1252":
                 _warn_of_other_code_pages(data, place)
-            # DOS editors end a file with Ctrl-Z.
-            text = text.lstrip("\ufeff").removesuffix("\x1a")
-            return text.replace("\r\n", "\n").replace("\r", "\n")
+            return text
+        if not encoding.endswith(("-le", "-be")):  # The zeros are no sign of a wider encoding.
+            line = text.count("\n", 0, text.index("\0")) + 1
+            raise ModelError(
+                "there is a NUL byte here, so the file is damaged or is not text. Remove the "
+                "byte, or save the file again as UTF-8.",
+                f"{place}, line {line}",
+            )
     raise ModelError("this is not text in UTF-8, UTF-16 or Windows-1252. Save it as UTF-8.", place)
 
 
@@ -84,8 +92,9 @@ def _encodings(data: bytes) -> list[str]:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return [encoding]
+    # In UTF-16, each ASCII character has a zero byte on one side, and a stray zero has no fellows.
     start = data[:4096]
-    if b"\0" in start:  # In UTF-16, each ASCII character has a zero byte on one side.
+    if re.search(rb"(?:[\t-~]\0{1,3}){3}|(?:\0{1,3}[\t-~]){3}", start):
         little = start[1::2].count(0) > start[::2].count(0)
         return ["utf-16-le", "utf-32-le"] if little else ["utf-16-be", "utf-32-be"]
     return ["utf-8", "cp1252"]

@@ -67,3 +67,12 @@ def test_writing_keeps_links_and_permissions(tmp_path):
     link.symlink_to(path)
     write_atomically(link, b"new")
     assert (path.read_text(), path.stat().st_mode & 0o777) == ("new", 0o600)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "cp1252", "utf-16"])
+@pytest.mark.parametrize("stray", ["\0", "x\0", "\0" * 500])
+def test_a_stray_zero_byte_is_reported_with_its_line(tmp_path, encoding, stray):
+    path = tmp_path / "model.toml"
+    path.write_bytes((TEXT + stray + "\n").encode(encoding))
+    with pytest.raises(ModelError, match="line 3: there is a NUL byte"):
+        read_text(path)
