@@ -37,6 +37,7 @@ LIFETIMES: dict[str, tuple[str, ...]] = {
     "Custom": ("cdf",),
 }
 _COMPARISONS = {"<": sympy.Lt, "<=": sympy.Le, ">": sympy.Gt, ">=": sympy.Ge}
+_COMPARISONS |= {"==": sympy.Eq, "!=": sympy.Ne}
 _CONNECTIVES = {"&": sympy.And, "|": sympy.Or, "~": sympy.Not}
 TRUTH = {"True": True, "true": True, "False": False, "false": False}
 

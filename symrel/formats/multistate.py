@@ -15,7 +15,7 @@ from symrel.algebra.names import quoted
 from symrel.errors import ModelError, ModelWarning, suggestion
 from symrel.formats.expressions import check_keywords, parse_number
 from symrel.formats.syntax import Syntax, parse
-from symrel.formats.toml_document import FORMAT, Document
+from symrel.formats.toml_document import FORMAT, Document, described
 from symrel.formats.toml_writer import toml_key, toml_number, toml_string
 from symrel.model.graph import inputs_first
 from symrel.multistate.parts import BlockSpec, ComponentSpec, checked_block, checked_component
@@ -89,7 +89,9 @@ class _Reader:
         if isinstance(value, str):
             return sympy.oo if value.strip().lower() in ("inf", "∞") else parse_number(value)
         if isinstance(value, bool) or not isinstance(value, int | Decimal):
-            raise ModelError(f'{value!r} is no number. Write it like 0.25 or "1/3" or "1 - p".')
+            raise ModelError(
+                f'{described(value)} is no number. Write it like 0.25 or "1/3" or "1 - p".'
+            )
         return exact(value)
 
     def parameter(self, name: str, value: Any) -> sympy.Expr:

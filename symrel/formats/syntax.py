@@ -15,7 +15,7 @@ _TOKEN = re.compile(
       (?P<number>(?:[0-9]+(?:_[0-9]+)*\.?[0-9]*|\.[0-9]+)(?:[eE][-+−]?[0-9]+)?)
     | (?P<name>{NAME_PATTERN})
     | (?P<quoted>`(?:[^`]|``)+`)
-    | (?P<sign>\*\*|<=|>=|\S)
+    | (?P<sign>\*\*|[<>=!]=|\S)
     )""",
     re.VERBOSE,
 )
@@ -23,8 +23,9 @@ _SPELLINGS = str.maketrans("−×·≤≥", "-**<>")
 
 # How tightly each operator binds. Among numbers ^ is a power, and among events it is Xor.
 _LOGIC = {"|": 1, "^": 2, "&": 3, "◁": 4}
-_ARITHMETIC = {"|": 1, "&": 3, "<": 4, "<=": 4, ">": 4, ">=": 4, "+": 5, "-": 5, "*": 6, "/": 6}
-_ARITHMETIC |= {"**": 8, "^": 8}
+_COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
+_ARITHMETIC = {"|": 1, "&": 3, "+": 5, "-": 5, "*": 6, "/": 6, "**": 8, "^": 8}
+_ARITHMETIC |= dict.fromkeys(_COMPARISONS, 4)
 _PREFIX = 7
 _GATE_SIGNS = "Write & for AND, | for OR and ~ for NOT, and put an odd name in `backticks`."
 
@@ -126,7 +127,7 @@ class _Parser:
             operand = yield self.expression(level)
             wrapper = {"-": "neg", "/": "inverse"}.get(signs[-1])
             operands.append(Syntax(wrapper, args=(operand,)) if wrapper else operand)
-        if signs[0][0] in "<>":  # 1 < t <= 2 is two comparisons.
+        if signs[0] in _COMPARISONS:  # 1 < t <= 2 is two comparisons.
             pairs = [Syntax(x, args=tuple(operands[i : i + 2])) for i, x in enumerate(signs)]
             return Syntax("&", args=tuple(pairs))
         return Syntax({"-": "+", "/": "*"}.get(signs[0], signs[0]), args=tuple(operands))

@@ -53,15 +53,29 @@ class Document:
         number = self.data.get("format", FORMAT)
         if type(number) is int and number > FORMAT:
             raise ModelError(
-                f"the file has format {number}, and this version of symrel reads format {FORMAT}. "
-                "Upgrade symrel.",
+                f"the file has format {described(number)}, and this version of symrel reads "
+                f"format {FORMAT}. Upgrade symrel.",
                 self.place("format"),
             )
         if type(number) is not int or number != FORMAT:
-            written = repr(number) if isinstance(number, str) else number
             raise ModelError(
-                f"the format is {written}. Write format = {FORMAT}.", self.place("format")
+                f"the format is {described(number)}. Write format = {FORMAT}.", self.place("format")
             )
+
+
+def described(value: Any) -> str:
+    """Name a value of a document in a few words, however long it is.
+
+    >>> described(2), described(16**5000), described([1]), described("1")
+    ('2', '3.98028e+6020', 'a list', "the text '1'")
+    """
+    if isinstance(value, str):
+        return f"the text {value[:40]!r}"
+    if isinstance(value, list | dict):
+        return "a list" if isinstance(value, list) else "a table"
+    if type(value) is int and value.bit_length() > 64:
+        return f"{Decimal(value):.5e}"
+    return str(value).lower()[:40]
 
 
 def _loads(text: str, path: str) -> dict[str, Any]:

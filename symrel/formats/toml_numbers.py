@@ -60,10 +60,14 @@ def number_text(number: Any) -> str:
         return _product(number)
     if number.is_Pow:
         return f"{_operand(number.base)}**{_operand(number.exp)}"
-    if isinstance(number, Relational) and number.rel_op not in ("==", "!="):
+    if isinstance(number, Relational):
         return f"{number_text(number.lhs)} {number.rel_op} {number_text(number.rhs)}"
     if type(number) in _CONNECTIVES:
         return _CONNECTIVES[type(number)].join(f"({number_text(x)})" for x in number.args)
+    if isinstance(number, sympy.Not):
+        return f"~({number_text(number.args[0])})"
+    if isinstance(number, sympy.ITE):
+        return number_text(number.to_nnf(simplify=False))
     if isinstance(number, sympy.Piecewise):
         pairs = (f"({number_text(value)}, {number_text(test)})" for value, test in number.args)
         return f"Piecewise({', '.join(pairs)})"

@@ -13,7 +13,7 @@ import sympy
 
 from symrel.errors import ModelError
 from symrel.formats.expressions import parse_delay, parse_lifetime, parse_number
-from symrel.formats.toml_document import Document, Key
+from symrel.formats.toml_document import Document, Key, described
 from symrel.formats.toml_gates import GateReader
 from symrel.lifetimes import Lifetime
 from symrel.model.parts import ConstraintSpec, DependencySpec, EventSpec, SelectiveSpec
@@ -88,9 +88,9 @@ class _Reader:
 
     def typed(self, value: Any, kind: type[T], key: Key) -> T:
         if not isinstance(value, kind):
-            found = next((w for k, w in _TYPE_WORDS.items() if isinstance(value, k)), value)
             raise ModelError(
-                f"found {found} here. Give {_TYPE_WORDS[kind]}.", self.document.place(*key)
+                f"found {described(value)} here. Give {_TYPE_WORDS[kind]}.",
+                self.document.place(*key),
             )
         return value
 

@@ -281,3 +281,31 @@ def test_the_example_in_the_manual(read):
     page = (Path(__file__).parents[2] / "docs" / "model-files.md").read_text(encoding="utf-8")
     system = read(page.split("```toml")[1].split("```")[0]).bound()
     assert system.events["relay"].life == Exponential(1e-4)
+
+
+@pytest.mark.parametrize("line", ["format = {}", "format = [{}]", "title = {}", "gates = {}"])
+def test_a_huge_number_in_the_wrong_place_gets_a_short_message(read, line):
+    with pytest.raises(ModelError, match="line 1") as error:
+        read(line.format("0x" + "f" * 5000) + '\ntop = "A"\n' + EVENTS)
+    assert len(error.value.message) < 200
+
+
+def test_a_file_holds_one_kind_of_model(read):
+    with pytest.raises(ModelError, match=r"line 2.*belongs to a multi-state system"):
+        read('top = "A"\nperformance = "time"\n' + EVENTS)
+
+
+@pytest.mark.parametrize(
+    ("condition", "chances"),
+    [
+        (sympy.Eq(t, 2), (0.2, 0.1, 0.2)),
+        (sympy.Ne(t, 2), (0.1, 0.2, 0.1)),
+        (sympy.Not(sympy.Eq(t, 1) | sympy.Eq(t, 2)), (0.2, 0.2, 0.1)),
+        (sympy.ITE(t < 2, sympy.Eq(t, 1), t > 2), (0.1, 0.2, 0.1)),
+    ],
+)
+def test_any_condition_is_written(tmp_path, condition, chances):
+    chance = sympy.Piecewise((0.1, condition), (0.2, True))
+    save(Event("A", Probability(chance)), tmp_path / "model.toml")
+    written = load(tmp_path / "model.toml").events["A"].life.cdf()
+    assert tuple(float(written.subs(t, x)) for x in (1, 2, 3)) == chances
