@@ -294,3 +294,40 @@ def test_long_chains_are_ordinary_input(load):
 def test_limits(load, text):
     with pytest.raises(LimitError):
         load(text)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(("x", "y", "rest"), [(7, 3, 1), (-7, 3, -1), (7, -3, 1), (-7, -3, -1)])
+def test_a_remainder_has_the_sign_of_the_dividend(load, x, y, rest):
+    chance = tag("div", tag("add", 5, tag("mod", parameter("x"), y)), 10)
+    assert (5 + rest) / 10 == U(load(one_event(chance, define("parameter", "x", x))))
+
+
+def test_a_remainder_that_scram_would_round_is_mentioned(load):
+    with pytest.warns(ModelWarning, match="line 3: <mod> keeps fractions"):
+        system = load(one_event(tag("div", tag("mod", TIME, 2), 10)))
+    assert U(system, 7.5) == 0.15
+
+
+@pytest.mark.parametrize(
+    "deviate",
+    [
+        tag("uniform-deviate", 0.3, 0.1),
+        tag("normal-deviate", 0.1, -1),
+        tag("lognormal-deviate", 0.01, 0.5, 0.95),
+        tag("lognormal-deviate", 0.01, 3, 95),
+        tag("gamma-deviate", -2, -0.01),
+        tag("beta-deviate", -2, -8),
+        tag("histogram", 0, tag("bin", 0.3, 1), tag("bin", 0.1, 3)),
+        tag("histogram", 0, tag("bin", 0.1, -1), tag("bin", 0.3, 3)),
+    ],
+)
+def test_a_deviate_must_be_a_distribution(load, deviate):
+    with pytest.raises(ModelError, match=r"line 3.*no such distribution"):
+        load(one_event(deviate))
+
+
+def test_a_comment_holds_no_entity(load):
+    assert U(load("<!DOCTYPE opsa-mef><!-- R&D; -->" + one_event(0.5))) == 0.5
+    with pytest.raises(ModelError, match="entity 'x'"):
+        load('<!DOCTYPE opsa-mef SYSTEM "<!--">' + one_event('<float value="0.&x;5"/>'))

@@ -19,7 +19,12 @@ ROOTS = ("opsa-mef", "open-psa")
 
 _ENCODING = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([\w.-]+)""")
 _DECLARATION = re.compile(r"\s*<\?xml\s[^>]*>", re.IGNORECASE)
-_ENTITY = re.compile(r"&(?!(?:amp|lt|gt|quot|apos);)[^\s#;&]{1,100};")
+# A reference to an entity, or a comment, CDATA section or instruction, which hold none.
+_ENTITY = re.compile(
+    r"<!--.*?(?:-->|\Z)|<!\[CDATA\[.*?(?:]]>|\Z)|<\?.*?(?:\?>|\Z)"
+    r"|&(?!(?:amp|lt|gt|quot|apos);)([^\s#;&<]{1,100});",
+    re.DOTALL,
+)
 _POINTER = re.compile(r"xpointer\(((?:/(?:[\w-]+|\*))+)\)")
 # Each include counts as this much at least, so that the limit on size bounds their number too.
 _LEAST_BYTES = 10_000
@@ -239,8 +244,9 @@ class _Builder:
 
     def _check_entities(self) -> None:
         # After a DOCTYPE, expat drops an unknown entity from an attribute without a word.
-        if entity := _ENTITY.search(self._text):
-            self._refuse_entity(entity[0][1:-1], line=self._text.count("\n", 0, entity.start()) + 1)
+        start = len(self._text.encode()[: self._parser.CurrentByteIndex].decode(errors="ignore"))
+        if entity := next((x for x in _ENTITY.finditer(self._text, start) if x[1]), None):
+            self._refuse_entity(entity[1], line=self._text.count("\n", 0, entity.start()) + 1)
 
     def _refuse_entity(self, name: str, *_: Any, line: int = 0) -> NoReturn:
         raise ModelError(

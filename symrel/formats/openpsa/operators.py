@@ -57,6 +57,14 @@ def _quotient(first: sympy.Expr, *divisors: sympy.Expr) -> sympy.Expr:
     return build(sympy.Mul, [first, *(1 / x for x in divisors)])
 
 
+def _remainder(x: sympy.Expr, y: sympy.Expr) -> sympy.Expr:
+    """Return what is left of x after whole multiples of y. It has the sign of x, as in SCRAM."""
+    ratio = _quotient(x, y)
+    down, up = build(sympy.floor, [ratio]), build(sympy.ceiling, [ratio])
+    forwards = (ratio / t).is_positive  # The mission time is never negative.
+    return x - y * (down if forwards else sympy.Piecewise((down, ratio >= 0), (up, True)))
+
+
 def _histogram(start: sympy.Expr, *bins: sympy.Expr) -> sympy.Expr:
     """Return the mean, with each bin's weight spread evenly over it."""
     middles = [(a + b) / 2 for a, b in pairwise((start, *bins[::2]))]
@@ -84,7 +92,7 @@ NUMERIC |= {
     "ceil": Operator(_bounded(sympy.ceiling)),
     "log10": Operator(lambda x: sympy.log(x, 10)),
     "pow": Operator(_bounded(sympy.Pow), 2, 2),
-    "mod": Operator(lambda x, y: x - y * build(sympy.floor, [_quotient(x, y)]), 2, 2),
+    "mod": Operator(_remainder, 2, 2),
     "add": Operator(sympy.Add, 1, None),
     "sub": Operator(lambda first, *others: first - sympy.Add(*others), 1, None),
     "mul": Operator(_bounded(sympy.Mul), 1, None),
@@ -107,6 +115,27 @@ DEVIATES = {
     "beta-deviate": Operator(lambda a, b: _quotient(a, a + b), 2, 2),
     "histogram": Operator(_histogram, 2, None),
 }
+
+
+def check_deviate(tag: str, arguments: list[sympy.Expr]) -> None:
+    """Refuse arguments for which there is no distribution, although its mean could be written."""
+    first, second, *rest = arguments
+    signs: list[sympy.Expr]
+    if tag == "uniform-deviate":
+        wanted, signs = "the lower bound first", [second - first]
+    elif tag == "histogram":
+        widths = [high - low for low, high in pairwise([first, *arguments[1::2]])]
+        wanted, signs = "rising bounds, and weights of 0 or more", [*widths, *arguments[2::2]]
+    elif rest:
+        wanted = "a mean of 0 or more, an error factor of 1 or more, and a level from 0 to 1"
+        signs = [first, second - 1, rest[0], 1 - rest[0]]
+    elif tag.endswith("normal-deviate"):
+        wanted, signs = "a standard deviation of 0 or more", [second]
+    else:
+        wanted, signs = "no negative argument", arguments
+    if any(x.is_negative for x in signs):
+        raise ModelError(f"there is no such distribution. Give {wanted}.")
+
 
 # The arguments of each built-in but the last, which is the time.
 _RATE, _REPAIR, _FIRST = "the failure rate", "the repair rate", "the time of the first test"

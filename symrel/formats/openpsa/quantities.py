@@ -40,6 +40,7 @@ class Quantities:
         self.defaults: dict[str, sympy.Expr] = {}
         self.places: dict[str, str] = {}
         self.deviates: list[Element] = []
+        self.remainders: list[Element] = []
         self.other_units: list[Element] = []
         self._definitions = definitions
         self._meanings: dict[str, sympy.Expr] = {}
@@ -139,6 +140,8 @@ class Quantities:
         values = [self._value(x, scope) for x in _operands(element)]
         if tag in operators.DEVIATES:
             self.deviates.append(element)
+        if tag == "mod" and any(self._is_fractional(as_number(x)) for x in values):
+            self.remainders.append(element)
         with located(element.place, f"<{element.spelling}>"):
             try:
                 result = self._applied(tag, values)
@@ -148,6 +151,10 @@ class Quantities:
                 raise ModelError("it is undefined here. Check that all is real.") from error
             check_size(result)
         return result
+
+    def _is_fractional(self, value: sympy.Expr) -> bool:
+        value = self.at_defaults(value)
+        return not (value.is_Integer or isinstance(value, sympy.floor | sympy.ceiling))
 
     def _leaf(self, element: Element, scope: str) -> sympy.Expr:
         tag = element.tag
@@ -191,6 +198,8 @@ class Quantities:
         numbers = list(map(as_number, values))
         if tag in operators.BUILT_INS:
             return self._built_in(tag, numbers)
+        if tag in operators.DEVIATES:
+            operators.check_deviate(tag, list(map(self.at_defaults, numbers)))
         return _TABLES[tag].function(*numbers)
 
     def _built_in(self, tag: str, numbers: list[sympy.Expr]) -> sympy.Expr:

@@ -140,6 +140,11 @@ class _Model:
                 f"{histogram.place}: each bin is read as an upper bound and a weight, as SCRAM "
                 "does. Some versions of the format give it a value instead: write the mean then."
             )
+        if remainders := self.quantities.remainders:
+            _warn(
+                f"{remainders[0].place}: <mod> keeps fractions, while SCRAM first cuts both "
+                "arguments to whole numbers. Put them in <floor> if that is meant."
+            )
         if units := self.quantities.other_units:
             _warn(
                 f"{units[0].place}: values in years or FIT are used as they are written, not "
