@@ -71,14 +71,9 @@ def mission_times(system: Any, times: list[Any]) -> list[Any]:
     """Return the times that were given. A tree of constant probabilities needs none."""
     import sympy
 
-    from symrel.lifetimes import Probability
-    from symrel.model.structure import modes
-
     if times:
         return times
-    lives = (life for event in system.events.values() for life in modes(event))
-    delayed = any(dependency.delay is not None for dependency in system.dependencies)
-    if system.timed or delayed or not all(isinstance(life, Probability) for life in lives):
+    if not system.constant:
         raise ModelError("the result depends on the mission time. Give one, as in --time 1000.")
     return [sympy.S.Zero]
 

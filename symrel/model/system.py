@@ -13,6 +13,7 @@ import sympy
 from symrel.algebra.links import Constraint, Dependency
 from symrel.algebra.nodes import Node
 from symrel.errors import ModelError, suggestion
+from symrel.lifetimes import Probability
 from symrel.lifetimes.base import shown
 from symrel.model import display, flatten, identity, mission, structure
 from symrel.model import values as numbers
@@ -176,6 +177,13 @@ class System:
         return any(map(structure.is_timed, lives)) or any(
             dependency.probability.has(t) for dependency in self.dependencies
         )
+
+    @property
+    def constant(self) -> bool:
+        """Whether all is decided at time 0, so that U needs no mission time."""
+        lives = (life for event in self.events.values() for life in structure.modes(event))
+        delayed = any(dependency.delay is not None for dependency in self.dependencies)
+        return not (self.timed or delayed) and all(isinstance(x, Probability) for x in lives)
 
     @property
     def dynamic(self) -> bool:

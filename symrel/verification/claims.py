@@ -20,6 +20,7 @@ from symrel.verification import numerals
 from symrel.verification.columns import MARGINS, QUANTITIES, Column, columns_of
 from symrel.verification.numerals import Numeral
 from symrel.verification.sheet import Sheet, read_sheet
+from symrel.verification.units import with_units, without_units
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,10 @@ def read_claims(
     """Return the claims in a CSV file, or in rows: mappings, or (time, unreliability) pairs."""
     if decimal not in (None, ".", ","):
         raise ModelError(f'the decimal mark is {decimal!r}. Give "." or ",".')
-    sheet = read_sheet(source) if isinstance(source, str | os.PathLike) else _sheet(source, system)
+    if isinstance(source, str | os.PathLike):
+        sheet, units = without_units(read_sheet(source, constant=_axis(system) is None))
+    else:
+        sheet, units = _sheet(source, system), None
     if not sheet.rows:
         raise ModelError("there is no claim. Give one or more rows.", sheet.place)
     beneath = list(zip(*(cells for _, cells in sheet.rows), strict=True))
@@ -57,7 +61,7 @@ def read_claims(
     columns = columns_of(sheet.heads, beneath, parameter_names(system), ignore, sheet.place)
     with located(sheet.place):
         _check_roles({column.role for column in columns}, system)
-    reader = _RowReader(sheet, columns, decimal, "demand" if _is_multistate(system) else "time")
+    reader = _RowReader(sheet, with_units(columns, units), decimal, _axis(system))
     return [claim for place, cells in sheet.rows for claim in reader.claims(place, cells)]
 
 
@@ -78,6 +82,13 @@ def margin(given: Any, role: str) -> Fraction | None:
 
 def _is_multistate(system: Any) -> bool:
     return isinstance(system, MultiStateSystem)
+
+
+def _axis(system: Any) -> str | None:
+    """Return what each claim must state beside its value."""
+    if _is_multistate(system):
+        return "demand"
+    return None if system.constant else "time"
 
 
 def _sheet(rows: Any, system: Any) -> Sheet:
@@ -109,12 +120,14 @@ def _check_roles(roles: set[str], system: Any) -> None:
         raise ModelError(
             f"a fault tree has no {min(odd)}. Give the columns time and unreliability."
         )
-    elif "time" not in roles:
+    elif "time" not in roles and not system.constant:
         raise ModelError("the claims have no time. Add a column time.")
 
 
 class _RowReader:
-    def __init__(self, sheet: Sheet, columns: list[Column], mark: str | None, axis: str) -> None:
+    def __init__(
+        self, sheet: Sheet, columns: list[Column], mark: str | None, axis: str | None
+    ) -> None:
         self.columns, self.axis, self.delimiter = columns, axis, sheet.delimiter
         self.stated = mark is not None
         self.marks = {mark} if mark else self._marks(sheet)
@@ -144,8 +157,8 @@ class _RowReader:
                 else:
                     found[column.role] = self.number(cell, column)
         quantities = [x for x in QUANTITIES if x in found]
-        if self.axis not in found or not quantities:
-            lacking = "claimed value" if self.axis in found else self.axis
+        lacking = self.axis if self.axis not in found else None
+        if lacking := lacking or (None if quantities else "claimed value"):
             raise ModelError(f"the row has no {lacking}. Fill it in, or remove the row.", place)
         margins = [found.get(role) for role in MARGINS]
         if "expected_performance" not in found and any(x and x >= 1 for x in margins):

@@ -23,7 +23,8 @@ from symrel.numbers.value import Value
 _SIGNS = str.maketrans("−–’", "--'")
 _TIMES_TEN = re.compile(r"\s*[×x*·]\s*10\s*(?:\^|\*\*|(?=[-+]))\s*[({]?([-+]?\d+)[)}]?$")
 _DECIMAL = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d{1,9})?", re.ASCII)
-_SPECIAL = re.compile(r"[-+]?(?:nan|inf|infinity|oo|∞)")
+_INFINITIES = ("inf", "infinity", "oo", "∞")
+_SPECIAL = re.compile(rf"[-+]?(?:nan|undefined|{'|'.join(_INFINITIES)})")
 _LEAD = r"[-+]?[1-9]\d{0,2}"
 # A mark that may be a decimal's or the thousands'.
 _EITHER = re.compile(rf"{_LEAD}([.,])\d{{3}}")
@@ -82,7 +83,7 @@ def from_text(cell: str, mark: str | None = ".", *, percent: bool = False) -> Nu
     if text.endswith("%"):
         text, percent = text[:-1].strip(), True
     if _SPECIAL.fullmatch(text):
-        return Numeral(cell.strip(), None, infinite="nan" not in text and text[0] != "-")
+        return Numeral(cell.strip(), None, infinite=text.lstrip("+") in _INFINITIES)
     if re.fullmatch(r"[-+]?\d+\s*/\s*\d+", text) and not percent:
         return Numeral(cell.strip(), _fraction(exact(text, "the cell")))
     text = _with_point(text, mark, cell)

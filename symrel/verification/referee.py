@@ -133,7 +133,9 @@ def _with_defaults(claim: Claim, values: dict[str, sympy.Expr], tolerance: Any) 
 def _request(claim: Claim, more: int) -> Request:
     digits = min(judge.digits_for(claim) + more, limits.DIGITS)
     values = tuple(sorted(claim.values.items()))
-    return Request(claim.quantity, claim.time, claim.demand, values, digits)
+    # A tree of constant probabilities is the same at every time.
+    time = sympy.S.Zero if claim.time is None and claim.demand is None else claim.time
+    return Request(claim.quantity, time, claim.demand, values, digits)
 
 
 def _needs_digits(check: Check, more: int) -> bool:

@@ -63,7 +63,8 @@ class Check:
         at = {"time": self.time, "demand": self.demand, **self.values}
         where = ", ".join(f"{name} = {number_text(x)}" for name, x in at.items() if x is not None)
         verdict = "is undecided" if self.verdict == "undecided" else self.verdict
-        text = f"{self.quantity} {self.claimed} at {where} {verdict}, held to {self.rule}."
+        claim = f"{self.quantity} {self.claimed}" + f" at {where}" * bool(where)
+        text = f"{claim} {verdict}, held to {self.rule}."
         if self.exact is not None:
             text += f" The exact value is {self.exact} ({self.guarantee})."
         if self.relative_error is not None:

@@ -28,10 +28,10 @@ class Sheet:
     delimiter: str = ""
 
 
-def read_sheet(path: PathLike) -> Sheet:
-    """Find the header and the delimiter, and read the rows beneath."""
+def read_sheet(path: PathLike, *, constant: bool = False) -> Sheet:
+    """Find the header and the delimiter, and read the rows. A `constant` model needs no time."""
     lines = _text(path).split("\n")
-    start, delimiter, heads = _header(lines, str(path))
+    start, delimiter, heads = _header(lines, str(path), constant)
     rows = []
     for number, cells in _records(lines, start + 1, delimiter, str(path)):
         place, filled = f"{path}, line {number}", [x.strip() for x in cells]
@@ -61,10 +61,10 @@ def _text(path: PathLike) -> str:
     return decode(data.decode("latin-1").encode())
 
 
-def _header(lines: list[str], path: str) -> tuple[int, str, list[str]]:
+def _header(lines: list[str], path: str, constant: bool) -> tuple[int, str, list[str]]:
     """The header is the first line that names a claimed quantity and where it is claimed."""
     delimiters: tuple[str, ...] = _DELIMITERS
-    nearest: tuple[int, list[str]] | None = None
+    nearest: tuple[int, str, list[str]] | None = None
     for n, line in enumerate(lines[:1000]):
         if stated := re.fullmatch(r'"?sep=(.)"?[,;\s]*', line, re.IGNORECASE):
             delimiters = (stated[1], *_DELIMITERS)
@@ -75,8 +75,10 @@ def _header(lines: list[str], path: str) -> tuple[int, str, list[str]]:
             if roles & {*QUANTITIES} and roles & {"time", "demand"}:
                 if delimiter != " " or _starts_table(lines[n + 1 : n + 20], len(heads)):
                     return n, delimiter, heads
-            elif roles and delimiter != " " and (nearest is None or len(nearest[1]) < len(heads)):
-                nearest = n, heads
+            elif roles and delimiter != " " and (nearest is None or len(nearest[2]) < len(heads)):
+                nearest = n, delimiter, heads
+    if constant and nearest:
+        return nearest
     raise _no_header(nearest, path)
 
 
@@ -120,11 +122,11 @@ def _records(
         ) from None
 
 
-def _no_header(nearest: tuple[int, list[str]] | None, path: str) -> ModelError:
+def _no_header(nearest: tuple[int, str, list[str]] | None, path: str) -> ModelError:
     cure = "A claim needs the columns time and unreliability, or time and reliability."
     if nearest is None:
         return ModelError(f"there is no header. {cure}", path)
-    n, heads = nearest
+    n, _, heads = nearest
     unknown = (x for x in heads if not known_column(x))
     near = "".join(suggestion(x.strip(), ["time", "demand", *QUANTITIES]) for x in unknown)
     found = ", ".join(repr(x.strip()[:30]) for x in heads[:12])

@@ -3,7 +3,7 @@ import re
 import pytest
 import sympy
 
-from symrel import Event, Exponential, ModelError, ModelWarning, verify
+from symrel import Event, Exponential, ModelError, ModelWarning, Probability, verify
 
 # U(1500) = 1 − exp(−0.75) = 0.527633...
 PUMP = Event("A", Exponential(sympy.Symbol("lambda_A")))
@@ -95,3 +95,53 @@ def test_the_saved_report_keeps_the_claim_as_it_was_written(tmp_path):
     verified(tmp_path, CLEAN).save(tmp_path / "report.csv")
     row = (tmp_path / "report.csv").read_text().splitlines()[1]
     assert row.startswith("1500,0.0005,unreliability,'0.52763,0.52763344725898")
+
+
+@pytest.mark.parametrize(
+    ("units", "claim"),
+    [
+        ("-,,-", "0.52763"),
+        ("h,-,1/h", "0.52763"),
+        ("[hours],[1],(h⁻¹)", "0.52763"),
+        ("h,1,per hour", "0.52763"),
+        ("h,%,", "52.763"),
+    ],
+)
+def test_a_row_of_units(tmp_path, units, claim):
+    text = f"time,unreliability,lambda_A\n{units}\n1500,{claim},0.0005\n"
+    assert is_the_clean_claim(verified(tmp_path, text))
+
+
+@pytest.mark.parametrize(
+    ("row", "message"),
+    [
+        ("h,ppm,1/h", "line 2, unreliability: the unit 'ppm' is not converted"),
+        ("h,-,FIT", "line 2, lambda_A: the unit 'FIT' is not converted"),
+        ("[1000 h],-,-", "line 2, time"),
+        ("-,0.5,", "line 2: the row has no time"),
+        (",1,", "line 2: the row has no time"),
+        ("1\0,0.5,1", "line 2: there is a NUL byte"),
+    ],
+)
+def test_a_first_row_that_may_matter_is_never_skipped(tmp_path, row, message):
+    with pytest.raises(ModelError, match=re.escape(message)):
+        verified(tmp_path, CLEAN.replace("\n", f"\n{row}\n", 1))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "unreliability\n0.25\n0.27\n",
+        "Results\nengine;U\nx;0,25\ny;0,27\n",
+        "time,unreliability\n,0.25\n8760,0.27\n",
+    ],
+)
+def test_a_tree_of_constant_probabilities_needs_no_time(tmp_path, text):
+    (tmp_path / "claims.csv").write_text(text)
+    both = Event("A", Probability(0.5)) & Event("B", Probability(0.5))
+    assert [x.verdict for x in verify(both, tmp_path / "claims.csv")] == ["holds", "fails"]
+
+
+def test_a_mean_that_is_claimed_to_be_undefined():
+    rows = [{"demand": x, "expected_performance": "undefined"} for x in (10, 40)]
+    assert [x.verdict for x in verify("work_sharing", rows)] == ["holds", "fails"]
