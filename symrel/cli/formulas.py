@@ -93,8 +93,10 @@ def _multistate(system: Any, demand: Any, latex: bool, given: dict[str, Any]) ->
         {"performance": output.given(level), "probability": printing.source(probability)}
         for level, probability in function.terms.items()
     ]
-    record = {**printed("U(z)", function.as_expr(), False).record, "terms": listed}
-    return Output([f"U(z) = {sympy.latex(function) if latex else function}"], record)
+    name = f"U({function.variable})"
+    formula = printed(name, function.as_expr(), False).record
+    record = {**formula, "variable": function.variable.name, "terms": listed}
+    return Output([f"{name} = {sympy.latex(function) if latex else function}"], record)
 
 
 @frame.command("derive", symbolic=True)

@@ -222,5 +222,5 @@ def _multistate(
 ) -> Iterator[Block]:
     structures = [name for name in system.order() if name in system.blocks and name != system.top]
     unnamed = [name for name in structures if not system.blocks[name].named]
-    page = Page(Notation(system.components, structures, _parameters(system), unnamed), *settings)
-    return MultiStateSections(page, system, demands).blocks()
+    notation = Notation(system.components, structures, _parameters(system), unnamed, "t z")
+    return MultiStateSections(Page(notation, *settings), system, demands).blocks()

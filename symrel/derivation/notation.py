@@ -46,7 +46,7 @@ class Notation:
             symbol = latex_name(name)
             if (
                 self._owners.setdefault(symbol, name) != name
-                or symbol == "t"
+                or symbol in self._variables
                 or (math_width(symbol) > widest and name not in needy)
             ):
                 needy.add(name)

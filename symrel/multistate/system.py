@@ -16,7 +16,7 @@ from symrel.multistate.measures import at_demands, exact_solution, measured
 from symrel.multistate.parts import PERFORMANCES, BlockSpec, ComponentSpec
 from symrel.multistate.structures import Structure, flattened
 from symrel.multistate.study import GroupStudy, group_study
-from symrel.multistate.ufunction import UFunction, z
+from symrel.multistate.ufunction import UFunction
 from symrel.numbers.exact import t
 from symrel.numbers.precision import DEFAULT_DIGITS, checked_digits
 from symrel.places import listing
@@ -176,8 +176,6 @@ class MultiStateSystem:
         Parameters in probabilities stay symbols unless `values` or `defaults=True` sets them.
         """
         system = binding.prepared(self, values, time, defaults)
-        if z.name in system.free_parameters:
-            raise ModelError("z is the variable of the u-function. Rename the parameter z.")
         terms = exact_solution(system).probabilities()
         return UFunction((levels.to_number(level), p) for level, p in terms)
 

@@ -3,17 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from itertools import chain, count
 from typing import Any
 
 import sympy
 
 from symrel.numbers.text import decimal, decimal_text
 
-z = sympy.Symbol("z")
-
 
 class UFunction(sympy.Add):
-    """U(z) = Σ probability·z^level, in the plain symbol `z`.
+    """U(z) = Σ probability·z^level, in the plain symbol `variable`: z, unless a parameter is.
 
     It prints by rising level, with exact decimals. `terms` maps each level to its probability.
     In arithmetic it is an ordinary sympy sum.
@@ -26,13 +25,15 @@ class UFunction(sympy.Add):
     0.5\\, z^{7.5} + 0.5\\, z^{\\infty}
     """
 
-    __slots__ = ("_sum", "_terms")
+    __slots__ = ("_sum", "_terms", "variable")
 
     def __new__(cls, terms: Iterable[tuple[sympy.Expr, sympy.Expr]]) -> UFunction:
         pairs = tuple((level, p) for level, p in terms if p != 0)
+        z = _variable(p for _, p in pairs)
         plain = sympy.Add(*(p * z**level for level, p in pairs))
         self = sympy.Expr.__new__(cls, *sympy.Add.make_args(plain))
         self._terms, self._sum, self.is_commutative = pairs, plain, True
+        self.variable = z
         return self
 
     @property
@@ -63,7 +64,7 @@ class UFunction(sympy.Add):
     def _sympystr(self, printer: Any) -> str:
         def term(level: sympy.Expr, p: sympy.Expr) -> str:
             power = decimal_text(level)
-            power = f"z**({power})" if "/" in power else f"z**{power}"
+            power = f"{self.variable}**" + (f"({power})" if "/" in power else power)
             factor = decimal_text(p) if p.is_Rational else printer._print(p)
             return power if p == 1 else f"({factor})*{power}" if _bare(p) else f"{factor}*{power}"
 
@@ -74,9 +75,16 @@ class UFunction(sympy.Add):
             exponent = decimal_text(level).replace("oo", r"\infty")
             factor = decimal_text(p) if decimal(p) is not None else printer._print(p)
             factor = rf"\left({factor}\right)" if _bare(p) else factor
-            return ("" if p == 1 else rf"{factor}\, ") + f"z^{{{exponent}}}"
+            power = f"{printer._print(self.variable)}^{{{exponent}}}"
+            return power if p == 1 else rf"{factor}\, {power}"
 
         return " + ".join(term(*pair) for pair in self._terms)
+
+
+def _variable(probabilities: Iterable[sympy.Expr]) -> sympy.Symbol:
+    taken = {x.name for p in probabilities if p.args or p.is_Symbol for x in p.free_symbols}
+    names = chain("zxy", (f"z{n}" for n in count(1)))
+    return sympy.Symbol(next(name for name in names if name not in taken))
 
 
 def _bare(factor: sympy.Expr) -> bool:

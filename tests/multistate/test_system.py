@@ -225,7 +225,6 @@ def test_compose_reads_decimals_as_they_were_typed():
         (lambda: by_time(binary("A", 1, p)).curve(), "Levels cannot stay symbols"),
         (lambda: by_time(binary("A")).group_study(1), "parameter 'p' of component 'A'"),
         (lambda: by_time(binary("A")).reliability(-1), "the demand is -1"),
-        (lambda: by_time(binary("A", sympy.Symbol("z"))).u_function(), "Rename the parameter z"),
     ],
 )
 def test_bad_input(build, message):
@@ -245,3 +244,12 @@ def test_rendering():
     assert load("work_sharing")._repr_latex_().count(r"\otimes_{\phi_{pw}}") == 1
     assert r"z^{\infty}" in load("work_sharing").u_function()._repr_latex_()
     assert repr(KOutOfN(1, binary("A"), Share(binary("B"), name="G"))) == "KOutOfN(1, A, G)"
+
+
+def test_a_parameter_may_be_named_z():
+    x, z = sympy.symbols("x z")
+    system = by_capacity(Component("A", {2: z, 3: 1 - z}))
+    function = system.u_function()
+    assert (function.variable, function.as_expr()) == (x, z * x**2 + (1 - z) * x**3)
+    assert str(function) == "z*x**2 + (1 - z)*x**3"
+    assert r"\theta_{1}" in symrel.derive(system).latex
