@@ -7,7 +7,7 @@ from itertools import count
 
 import sympy
 
-from symrel import progress
+from symrel import limits, progress
 from symrel.closed import naming, printing
 from symrel.closed.form import ClosedForm
 from symrel.closed.parts import Parts, Variable, at, moment, product
@@ -78,8 +78,8 @@ class Writer:
                 times = {moment(i): self.time(time) for i, time in enumerate(node.arguments)}
                 return at(operands[0], times)
             case Integral():
-                limits = self.time(node.lower), self.time(node.upper)
-                return self.integral(operands[0], moment(node.variable), *limits)
+                ends = self.time(node.lower), self.time(node.upper)
+                return self.integral(operands[0], moment(node.variable), *ends)
             case Convolution():
                 now, then = moment(0), moment(1)
                 body = at(operands[0], {now: then}) * at(operands[1], {now: now - then})
@@ -116,7 +116,9 @@ class Writer:
     def age(self, age: Age) -> sympy.Expr:
         """Write the age of a spare that has been dormant."""
         if isinstance(age.life, Weibull):
-            return self.parts.power(age.dormancy, 1 / age.life.shape) * self.time(age.time)
+            # A time is passed to Parts, and nothing looks for other Parts in there.
+            factor = self.parts.power(age.dormancy, 1 / age.life.shape)
+            return self.parts.opened(factor, longest=limits.FORMULA_SIZE) * self.time(age.time)
         factor = age.life.age_factor(age.dormancy)
         return self.implicit_age(age) if factor is None else factor * self.time(age.time)
 
