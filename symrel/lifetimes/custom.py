@@ -12,6 +12,14 @@ from symrel.lifetimes.ends import limit
 from symrel.numbers.arithmetic import put
 from symrel.numbers.exact import exact, t
 
+# Terms of a Sum that is written out, so that Arb can evaluate it.
+_TERMS = 99
+
+
+def _is_short(total: sympy.Sum) -> bool:
+    spans = [upper - lower for _, lower, upper in total.limits]
+    return all(span.is_Integer for span in spans) and sympy.prod(spans) < _TERMS
+
 
 class Custom(Lifetime):
     """A lifetime whose F(t) is any sympy expression in t.
@@ -23,11 +31,15 @@ class Custom(Lifetime):
     __slots__ = ()
 
     def __new__(cls, cdf: Any) -> Custom:
+        if isinstance(cdf, sympy.Lambda) and len(cdf.variables) == 1:
+            cdf = cdf(t)
         if isinstance(cdf, str) or (callable(cdf) and not isinstance(cdf, sympy.Expr)):
             raise ModelError(
                 "Custom takes a sympy expression in symrel.t, as in Custom(t / (1 + t))."
             )
-        return super().__new__(cls, argument(cdf, "the CDF", timed=True))
+        expression = argument(cdf, "the CDF", timed=True)
+        sums = (x for x in expression.atoms(sympy.Sum) if _is_short(x))
+        return super().__new__(cls, expression.xreplace({x: x.doit() for x in sums}))
 
     @property
     def expression(self) -> sympy.Expr:

@@ -73,6 +73,7 @@ IN_ARB: dict[type, Callable[..., Any]] = {
     sympy.factorial: lambda x: (x + 1).gamma(),
     sympy.binomial: lambda n, k: (n + 1).gamma() * (k + 1).rgamma() * (n - k + 1).rgamma(),
     sympy.beta: lambda a, b: a.gamma() * b.gamma() * (a + b).rgamma(),
+    sympy.LambertW: lambda x, branch=0: x.lambertw(int(float(branch))),
     sympy.lowergamma: lambda s, x: x.gamma_lower(s),
     sympy.uppergamma: lambda s, x: x.gamma_upper(s),
     sympy.expint: lambda s, x: x.expint(s),
