@@ -2,12 +2,21 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
+
 import sympy
 from flint import arb
 
-from symrel.analysis.horizon import clocks, final_value, first_exponent, late_mass, typical_time
+from symrel.analysis.horizon import (
+    clocks,
+    final_value,
+    first_exponent,
+    late_mass,
+    typical_time,
+    unsettled,
+)
 from symrel.errors import PrecisionError
-from symrel.formula.nodes import Formula, Node
+from symrel.formula.nodes import Formula, Integral, Node
 from symrel.lifetimes import Custom
 from symrel.model.system import System
 from symrel.numbers import balls
@@ -16,7 +25,7 @@ from symrel.numbers.value import Value
 from symrel.numeric import evaluate
 from symrel.numeric.areas import area
 from symrel.numeric.driver import ball_of, infinite, refine
-from symrel.numeric.enclosure import Enclosure
+from symrel.numeric.enclosure import GUARD_BITS, Enclosure
 from symrel.numeric.expansions import MEDIUM, expansions
 from symrel.numeric.infinity import vanishes
 
@@ -42,7 +51,7 @@ def mean_life(system: System, formula: Formula, digits: int) -> Value:
     so_far = area(formula.working)
     counted = clocks(system)
     if any(isinstance(life, Custom) for life, _ in counted):
-        return _with_any_tail(formula.working, so_far, typical_time(system), digits)
+        return _with_any_tail(formula.working, so_far, system, digits)
     enclosure, survival = Enclosure(so_far), Enclosure(formula.working)
 
     def enclose(bits: int, extra: int) -> arb:
@@ -51,6 +60,8 @@ def mean_life(system: System, formula: Formula, digits: int) -> Value:
             end = sympy.Integer(2) ** first_exponent(lambda time: late_mass(counted, time) < small)
         if not survival.integrates:
             end = _earlier_end(survival, end, small, bits + extra)
+        elif isinstance(so_far, Integral):
+            end = _first_end(survival, typical_time(system), end, small)
         (ball,) = enclosure([end], bits, extra)
         with working_precision(bits + extra):
             return ball + arb(0, 2 * small)
@@ -67,22 +78,48 @@ def _earlier_end(survival: Enclosure, end: sympy.Expr, small: arb, bits: int) ->
         return next((x for x, r in zip(times, chances, strict=True) if r * span < small), end)
 
 
-def _with_any_tail(working: Node, so_far: Node, scale: sympy.Expr, digits: int) -> Value:
-    """Integrate R until t·R(t), which measures what is left, is negligible and falling."""
-    masses, doublings = [], 0
-    while doublings <= _FARTHEST:
+def _first_end(survival: Enclosure, time: sympy.Expr, end: sympy.Expr, small: arb) -> sympy.Expr:
+    """Do as `_earlier_end` for an R that is dear far out in its tail, by working upwards."""
+    with suppress(PrecisionError):
+        while (time := 2 * time) < end:
+            (chance,) = survival([time], 8, GUARD_BITS)
+            with working_precision(64):
+                if chance * balls.to_ball(end) < small:
+                    return time
+    return end
+
+
+def _with_any_tail(working: Node, so_far: Node, system: System, digits: int) -> Value:
+    """Integrate R up to a time from which t·R(t), which measures what is left, stays negligible.
+
+    A rare long life can hide far beyond the rest, so the search goes on to the farthest time.
+    """
+    scale, counted = typical_time(system), clocks(system)
+    end, doublings = None, 0
+    mass = before = bound = arb.pos_inf()
+    negligible = arb(0)
+    while doublings <= _FARTHEST and not mass.is_zero():
         time = scale * 2**doublings
-        (value,) = evaluate(working, [time], 5)
-        with working_precision(64):
-            masses.append(balls.to_ball(time) * ball_of(value))
-            negligible = masses[-1] * 2 ** (bits_for(digits) + 24) <= max(x.mid() for x in masses)
-        if negligible:
-            (value,) = evaluate(so_far, [time], digits + 2)
-            with working_precision(bits_for(digits) + 64):
-                return Value.from_ball(ball_of(value), digits, "estimated", value.method)
-        doublings += 2 + doublings // 3
-    if masses[-1] < masses[-2]:
+        with working_precision(bits_for(digits) + 64):
+            span = balls.to_ball(time)
+            before, earlier, bound = mass, bound, span * unsettled(counted, span)
+            if bound < negligible and 2 * bound < earlier:
+                mass = bound
+            else:
+                mass = span * ball_of(evaluate(working, [time], 5)[0])
+                negligible = negligible.max(mass.mid() / 2 ** (bits_for(digits) + 24))
+            if mass <= negligible:
+                # R only falls, so its area stays negligible for this many doublings.
+                room = _FARTHEST if mass.is_zero() else (negligible / mass.abs_upper()).log_base(2)
+                end, doublings = end or time, doublings + 2 + int(float(min(room, _FARTHEST)))
+            else:
+                end, doublings = None, doublings + 2 + doublings // 3
+    if not mass < before and not mass.is_zero():
+        return infinite(digits, "estimated", "R falls no faster than 1/t")
+    if end is None:
         raise PrecisionError(
             "R falls too slowly for its integral to be found. Check the CDFs' tails."
         )
-    return infinite(digits, "estimated", "R falls no faster than 1/t")
+    (value,) = evaluate(so_far, [end], digits + 2)
+    with working_precision(bits_for(digits) + 64):
+        return Value.from_ball(ball_of(value), digits, "estimated", value.method)

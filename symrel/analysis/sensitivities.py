@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import suppress
 
 import sympy
 from flint import arb
 
 from symrel.analysis.values import values_at
 from symrel.decomposition import decompose
-from symrel.errors import ModelError
+from symrel.errors import LimitError, ModelError
 from symrel.formula import build, calculus
-from symrel.formula.nodes import Convolution, Formula, Integral, Node, Pdf, walk
+from symrel.formula.nodes import Formula, Leaf, Node, Pdf, walk
+from symrel.lifetimes import Fixed
 from symrel.model.system import System
+from symrel.numbers import balls
 from symrel.numbers.precision import bits_for, working_precision
 from symrel.numbers.value import Value
 from symrel.numeric import differences, evaluate
@@ -27,27 +30,43 @@ _Probability = Callable[[sympy.Expr, int, bool], Value]
 
 def by_time(system: System, formula: Formula, time: sympy.Expr, digits: int) -> Value:
     """Return dU/dt."""
-    if not system.timed:
-        if time == sympy.oo:
-            return Value.from_exact(sympy.S.Zero, digits)
+    if not system.timed and time == sympy.oo:
+        return Value.from_exact(sympy.S.Zero, digits)
+    steps = any(isinstance(x, Leaf) and isinstance(x.life, Fixed) for x in walk([formula.failed]))
+    if not (system.timed or steps):
         slope = calculus.density(formula)
-        if time == 0 and _integrates_a_pole(slope):
-            raise ModelError("a lifetime's density is infinite at time 0. Ask for a later time.")
+        if time == 0 and _has_a_pole(slope):
+            return _slope_at_a_pole(formula, slope, digits)
         return evaluate(slope, [time], digits)[0]
 
     def probability(moment: sympy.Expr, wanted: int, working: bool) -> Value:
         if moment.is_negative or moment == sympy.oo:
             raise ModelError("a probability contains t, so it needs a finite time. Give one.")
+        if steps and moment < time:
+            raise ModelError("U may turn where a fixed delay ends, so its slope is from the right.")
         return values_at(system, formula, [moment], wanted, working)[0]
 
     return _by_differences(probability, time, digits)
 
 
-def _integrates_a_pole(root: Node) -> bool:
-    """Tell whether an integral over no time at all may still have a limit other than 0."""
-    inner = walk(node for node in walk([root]) if isinstance(node, Integral | Convolution))
+def _has_a_pole(root: Node) -> bool:
+    """Tell whether a density is infinite at 0, so that a factor 0 beside it decides nothing."""
     with working_precision(64):
-        return any(not leaf_function(x)(arb(0)).is_finite() for x in inner if isinstance(x, Pdf))
+        densities = (node for node in walk([root]) if isinstance(node, Pdf))
+        return any(not leaf_function(x)(arb(0)).is_finite() for x in densities)
+
+
+def _slope_at_a_pole(formula: Formula, slope: Node, digits: int) -> Value:
+    """Return dU/dt at time 0, from the first term of the series of U that moves."""
+    from symrel.closed.series import initial_slope
+
+    try:
+        return balls.evaluate(initial_slope(formula.failed), digits)
+    except (ModelError, LimitError):
+        with suppress(ModelError):
+            if (value := evaluate(slope, [sympy.S.Zero], digits)[0]).exact == sympy.oo:
+                return value
+    raise ModelError("a lifetime's density is infinite at time 0. Ask for a later time.")
 
 
 def by_parameter(

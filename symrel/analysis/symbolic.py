@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from typing import Any
 
 import sympy
@@ -9,9 +10,15 @@ import sympy
 from symrel.decomposition import decompose
 from symrel.errors import LimitError, ModelError
 from symrel.expoly import NotExpandable, expand
+from symrel.formula import build
+from symrel.formula.nodes import Const, Integral, Node, Pdf, Product, Sf, Sum, walk
+from symrel.formula.times import T
+from symrel.lifetimes import Erlang, Exponential, Gamma, Lognormal, Weibull
+from symrel.lifetimes.ends import limit
 from symrel.model.system import System
 from symrel.model.values import by_name
 from symrel.numbers.exact import t
+from symrel.numeric.areas import area
 
 # Terms of an expansion of R that a formula for the MTTF may have.
 _TERMS = 2_000
@@ -30,6 +37,8 @@ def at(expression: sympy.Expr, time: sympy.Expr) -> sympy.Expr:
     """Put a time for t."""
     if time == sympy.oo:
         raise ModelError("a formula needs a finite time, or t. Give one, or ask for a number.")
+    if time == 0:
+        return limit(expression, time)
     return expression if time == t else expression.subs(t, time)
 
 
@@ -50,16 +59,49 @@ def slope(system: System, name: str, values: Any) -> sympy.Expr:
 
 def mean_life(system: System, values: Any) -> sympy.Expr:
     """Return the integral of R: term by term where that is known, and otherwise unevaluated."""
-    try:
-        working = decompose(system.substitute(values)).working
+    working = decompose(system.substitute(values)).working
+    with suppress(NotExpandable, LimitError):
         return expand(working, limit=_TERMS).integral_to_infinity()
-    except (NotExpandable, LimitError):
-        reliability = 1 - unreliability(system, values)
+    if (total := _from_means(area(working))) is not None:
+        return total
+    reliability = 1 - unreliability(system, values)
     if sympy.count_ops(reliability) <= _SHORT:
         parts = [_gamma_integral(term) for term in sympy.Add.make_args(_flat(reliability))]
         if None not in parts:
             return sympy.oo if sympy.oo in parts else sympy.Add(*parts)
     return sympy.Integral(reliability, (t, 0, sympy.oo))
+
+
+def _from_means(root: Node) -> sympy.Expr | None:
+    """Return an area up to infinity, if it is made of the areas of single lifetimes."""
+    found: dict[Node, sympy.Expr | None] = {}
+    for node in walk([root], lambda x: x.operands if isinstance(x, Sum | Product) else ()):
+        if isinstance(node, Sum | Product):
+            combine = sympy.Add if isinstance(node, Sum) else sympy.Mul
+            found[node] = combine(*(found[operand] for operand in node.operands))
+        elif isinstance(node, Integral):
+            found[node] = _leaf_area(build.apply(node.operands[0], T, T))
+        else:
+            found[node] = node.value if isinstance(node, Const) else None
+        if found[node] is None:
+            return None
+    return found[root]
+
+
+def _leaf_area(node: Node) -> sympy.Expr | None:
+    """Return the area under a density, or under a survival function, which is the mean life."""
+    match node:
+        case Pdf(life=life):
+            return life.at_infinity - life.at_zero
+        case Sf(life=Exponential() as life):
+            return 1 / life.rate
+        case Sf(life=Erlang() | Gamma() as life):
+            return life.args[0] / life.rate
+        case Sf(life=Weibull() as life):
+            return sympy.gamma(1 + 1 / life.shape) / life.rate
+        case Sf(life=Lognormal() as life):
+            return sympy.exp(life.mu + life.sigma**2 / 2)
+    return None
 
 
 def _flat(expression: sympy.Expr) -> sympy.Expr:

@@ -65,6 +65,14 @@ def first_term(node: Node) -> sympy.Expr:
     raise LimitError(f"the series has no term below t**{order}. Ask for a higher order.")
 
 
+def initial_slope(node: Node) -> sympy.Expr:
+    """Return a node's slope from the right at t = 0, which may be infinite."""
+    for degree, coefficient in sorted(_Series(node).coefficients(1 + _SEARCH[0]).items()):
+        if 0 < degree <= 1:
+            return coefficient if degree == 1 else sympy.sign(coefficient) * sympy.oo
+    return sympy.S.Zero
+
+
 def _term(degree: Fraction, coefficient: sympy.Expr) -> sympy.Expr:
     if not coefficient.is_number and len(coefficient.args) <= _FACTORED:
         coefficient = factored(sympy.factor_terms(coefficient))

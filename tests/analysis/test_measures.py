@@ -176,8 +176,7 @@ def test_density_at_the_ends():
     assert density(A & B, oo, values=RATES).exact == 0
     assert density(unit(Weibull(shape=0.5, rate=1)), 0) == mpmath.inf
     halves = ColdSpare(*(unit(Gamma(shape=0.5, rate=1), name) for name in "UV"))
-    with pytest.raises(ModelError, match="later time"):
-        density(halves, 0)
+    assert density(halves, 0) == 1
     with pytest.raises(ModelError, match="no hazard rate"):
         hazard_rate(unit(Probability(1)), 1)
 

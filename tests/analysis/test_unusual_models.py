@@ -1,0 +1,110 @@
+"""Legitimate models at the edges, against values derived by hand."""
+
+import mpmath
+import pytest
+import sympy
+from sympy import Rational, exp, oo, pi
+
+from symrel import (
+    ColdSpare,
+    Custom,
+    Dependency,
+    Event,
+    Exponential,
+    Gamma,
+    Lognormal,
+    ModelError,
+    Pand,
+    Probability,
+    System,
+    WarmSpare,
+    Weibull,
+    closed_form,
+    density,
+    mttf,
+    t,
+    unreliability,
+)
+from tests.support.forms import assert_near, read_back
+
+RARE = Rational(1, 10**30)
+
+
+def weibull(name, shape, rate=1, **options):
+    return Event(name, Weibull(shape=shape, rate=rate), **options)
+
+
+def assert_is(found, expected, digits=14):
+    with mpmath.workdps(50):
+        assert_near(found, mpmath.mpf(sympy.N(expected, 45)), digits)
+
+
+@pytest.mark.parametrize(
+    ("gate", "shapes", "expected"),
+    [
+        (lambda a, b: a & b, (0.5, 0.5), 1),  # U = t + ...
+        (ColdSpare, (0.5, 0.5), pi / 4),
+        (Pand, (0.25, 0.75), Rational(3, 4)),
+        (lambda a, b: a & b, (0.5, 0.25), oo),
+        (lambda a, b: a & b, (0.5, 0.75), 0),
+        (lambda a, b: a | b, (sympy.sqrt(2) / 2, 1), oo),
+    ],
+)
+def test_density_at_zero_where_a_lifetime_has_a_pole(gate, shapes, expected):
+    found = density(gate(*map(weibull, "AB", shapes)), 0)
+    if expected in (0, oo):
+        assert found.exact == expected
+    else:
+        assert_is(found, expected)
+
+
+def test_density_at_a_pole_as_a_formula_or_refused():
+    assert density(weibull("A", 0.5) & weibull("B", 0.5), 0, symbolic=True) == 1
+    with pytest.raises(ModelError, match="later time"):
+        density(weibull("A", 0.5) & weibull("B", 0.5) & Event("C", Lognormal(0, 1)), 0)
+
+
+@pytest.mark.parametrize("time", [Rational(1, 4), Rational(1, 2), 2])
+def test_density_under_a_fixed_delay_is_the_slope_from_the_right(time):
+    a, b = Event("A", Exponential(1)), Event("B", Exponential(2))
+    model = System(a & b, dependencies=[Dependency(a, [b], delay=0.5)])
+    early = 1 - exp(Rational(1, 2) - t) if time >= Rational(1, 2) else 0
+    failed = early + (1 - exp(-t) - early) * (1 - exp(-2 * t))
+    assert_is(density(model, time), failed.diff(t).subs(t, time))
+
+
+def test_mttf_finds_a_rare_long_life():
+    life = Custom(1 - (1 - RARE) * exp(-(t**2)) - RARE * exp(-(t**2) / 10**80))
+    assert_is(mttf(Event("A", life)), sympy.sqrt(pi) / 2 * (1 - RARE + RARE * 10**40))
+
+
+def test_mttf_finds_a_rare_heavy_tail():
+    heavy = Event("B", Custom(t / (1 + t))) | Event("P", Probability(1 - RARE))
+    assert mttf(weibull("A", 2) & heavy).exact == oo
+
+
+def test_warm_weibull_formula_with_a_symbolic_shape_reads_back():
+    k, d = sympy.symbols("k d")
+    form = closed_form(WarmSpare(Event("A", Exponential(1)), weibull("B", k, dormancy=d)))
+    expected = mpmath.quad(lambda x: mpmath.exp(-x) * -mpmath.expm1(-((1 - x / 2) ** 2)), [0, 1])
+    assert_near(read_back(form, 1, {"k": 2, "d": "1/4"}), expected, 13)
+
+
+def test_custom_cdf_as_a_lambda_a_sum_or_with_lambert_w():
+    x = sympy.Symbol("x")
+    poisson = sympy.Sum(exp(-t) * t**x / sympy.factorial(x), (x, 0, 1))
+    for cdf, expected in [
+        (sympy.Lambda(x, 1 - exp(-x)), 1 - exp(-sympy.E)),
+        (1 - poisson, 1 - (1 + sympy.E) * exp(-sympy.E)),
+        (1 - exp(-sympy.LambertW(t)), 1 - exp(-1)),
+    ]:
+        found = unreliability(Event("A", Custom(cdf)), sympy.E)
+        assert found.guarantee == "proved"
+        assert_is(found, expected)
+
+
+def test_symbolic_mttf_of_cold_spares_adds_their_means():
+    a, b, k, mu, sigma = sympy.symbols("a b k mu sigma")
+    last = Event("B", Gamma(shape=k, rate=b)), Event("C", Lognormal(mu, sigma))
+    found = mttf(ColdSpare(weibull("A", k, a), *last), symbolic=True)
+    assert found == sympy.gamma(1 + 1 / k) / a + k / b + exp(mu + sigma**2 / 2)
