@@ -92,7 +92,7 @@ def test_dynamic_sets_are_those_with_which_the_oracle_can_fail(seed):
 @pytest.mark.parametrize("seed", range(40))
 def test_the_static_reduction_agrees_with_the_search(seed):
     system = mixed_system(seed, MARKOV - {"constraints"})
-    with without("static sets"):
+    with without("static_sets"):
         expected = sets(system)
     assert sets(system) == expected, describe(system)
 

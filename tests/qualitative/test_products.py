@@ -111,7 +111,7 @@ def test_the_gate_rules_agree_with_the_network_on_each_product(seed):
     rest = random_system(seed, {"order"}, size=3).expression()
     tops = ColdSpare(rest, S1 | S2), ColdSpare(P1 | P2, rest), ColdSpare(P1, rest, S1) ^ S2
     top = tops[seed % 3]
-    with without("product rules"):
+    with without("product_rules"):
         plain = disjoint_products(top)
     for first, second in zip(disjoint_products(top), plain, strict=True):
         assert close(first.probability(0.5, digits=20), second.probability(0.5, digits=20))
