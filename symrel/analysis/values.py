@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any
 import sympy
 
 from symrel.analysis.horizon import final_value
-from symrel.collector import rare_collections
 from symrel.decomposition import decompose
 from symrel.errors import ModelError
 from symrel.formats.models import as_system
 from symrel.formula.build import ZERO
 from symrel.formula.calculus import at_mission_time
 from symrel.formula.nodes import Formula
+from symrel.interpreter import rare_collections
 from symrel.model.system import System
 from symrel.numbers.exact import checked_time, exact
 from symrel.numbers.precision import DEFAULT_DIGITS, checked_digits

@@ -6,7 +6,6 @@ from collections.abc import Callable
 from functools import partial
 
 from symrel import shortcuts
-from symrel.collector import rare_collections
 from symrel.decomposition import conditioning, routes
 from symrel.decomposition.bdd import Workshop
 from symrel.decomposition.circuit import Circuit, Independent
@@ -25,8 +24,8 @@ from symrel.errors import LimitError
 from symrel.formula import build
 from symrel.formula.nodes import Formula
 from symrel.formula.times import ORIGIN, T
+from symrel.interpreter import deep_stack, rare_collections
 from symrel.model.system import System
-from symrel.recursion import deep_stack
 
 
 @rare_collections()

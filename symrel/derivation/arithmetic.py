@@ -5,7 +5,6 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
-from decimal import Decimal
 from typing import Any
 
 import sympy
@@ -15,6 +14,7 @@ from symrel.derivation import boxes
 from symrel.derivation.boxes import Binding, Box, Piece, atom
 from symrel.derivation.notation import Notation, raised
 from symrel.numbers.exact import t
+from symrel.numbers.text import exact_decimal
 
 _FUNCTIONS = {
     sympy.log: r"\ln",
@@ -47,17 +47,12 @@ def decimal(number: sympy.Expr, zeros: int = 1) -> str | None:
 
     With more than so many `zeros` after the point, it gets an exponent.
     """
-    if not number.is_Rational or pow(10, number.q.bit_length(), number.q):
+    if (value := exact_decimal(number)) is None:
         return None
-    if not number:
-        return "0"
-    places = number.q.bit_length()
-    figures = Decimal(number.p * 10**places // number.q).as_tuple().digits
-    kept = "".join(map(str, figures)).rstrip("0")
-    if len(kept) > 6 + (number.p.bit_length() + number.q.bit_length()) * 0.3:
+    kept = len(value.as_tuple().digits)
+    if kept > 6 + (number.p.bit_length() + number.q.bit_length()) * 0.3:
         return None
-    value = Decimal(f"{'-' * (number.p < 0)}{kept}e{len(figures) - len(kept) - places}")
-    return f"{value:f}" if -2 - zeros < value.adjusted() < max(6, len(kept) + 2) else f"{value:e}"
+    return f"{value:f}" if -2 - zeros < value.adjusted() < max(6, kept + 2) else f"{value:e}"
 
 
 def natural(text: str) -> list[Any]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from decimal import Decimal, localcontext
+from decimal import Decimal
 from typing import Any
 
 import sympy
@@ -12,6 +12,7 @@ from symrel.algebra.names import quoted
 from symrel.errors import ModelError
 from symrel.formats.expressions import FUNCTIONS, LIFETIMES
 from symrel.lifetimes import Lifetime
+from symrel.numbers.text import exact_decimal
 
 _CONSTANTS = {sympy.pi: "pi()", sympy.E: "exp(1)", sympy.true: "True", sympy.false: "False"}
 _CONNECTIVES = {sympy.And: " & ", sympy.Or: " | "}
@@ -19,10 +20,8 @@ _CONNECTIVES = {sympy.And: " & ", sympy.Or: " | "}
 
 def decimal_text(number: sympy.Basic) -> str | None:
     """Write a number as a decimal that TOML takes too, or return None if it is not exactly one."""
-    if not number.is_Rational or pow(10, number.q.bit_length(), number.q):
+    if (value := exact_decimal(number)) is None:
         return None
-    with localcontext(prec=number.p.bit_length() + number.q.bit_length() + 1):
-        value = (Decimal(number.p) / number.q).normalize()
     return f"{value:f}" if -4 < value.adjusted() < 15 else f"{value:e}".replace("e+", "e")
 
 

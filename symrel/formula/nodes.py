@@ -8,11 +8,13 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
+from operator import attrgetter
 
 import sympy
 
 from symrel.formula.times import Time
 from symrel.lifetimes import Lifetime
+from symrel.walks import operands_first
 
 
 @dataclass(eq=False, repr=False, slots=True, weakref_slot=True)
@@ -133,19 +135,9 @@ def walk(
     roots: Iterable[Node], operands: Callable[[Node], Iterable[Node]] | None = None
 ) -> list[Node]:
     """List each node beneath the roots once, operands first. `operands` may narrow the search."""
-    order: list[Node] = []
-    seen: set[Node] = set()
-    stack = [(root, False) for root in reversed(list(roots))]
-    while stack:
-        node, done = stack.pop()
-        if done:
-            order.append(node)
-        elif node not in seen:
-            seen.add(node)
-            stack.append((node, True))
-            below = node.operands if operands is None else tuple(operands(node))
-            stack += [(operand, False) for operand in reversed(below) if operand not in seen]
-    return order
+    if operands is None:
+        return operands_first(roots, attrgetter("operands"))
+    return operands_first(roots, lambda node: tuple(operands(node)))
 
 
 def times_in(node: Node) -> tuple[Time, ...]:

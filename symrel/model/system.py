@@ -244,13 +244,7 @@ class System:
         if not given:
             return given
         inner = (x.name for value in self.parameters.values() for x in numbers.symbols_in(value))
-        known = dict.fromkeys([*self.parameters, *self._symbols, *inner])
-        for name in given:
-            if name not in known:
-                cure = f"Choose from {listing(list(known))}." if known else "The model has none."
-                raise ModelError(
-                    f"unknown parameter {name!r}.{suggestion(name, known)} {cure}", self.place()
-                )
+        numbers.check_names(given, [*self.parameters, *self._symbols, *inner], self.place())
         return given
 
     def _missing(self, names: list[str]) -> ModelError:

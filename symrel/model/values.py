@@ -9,7 +9,7 @@ from typing import Any
 import sympy
 
 from symrel.algebra.links import as_delay
-from symrel.errors import ModelError
+from symrel.errors import ModelError, suggestion
 from symrel.lifetimes.base import argument, checked_life, fault_shares, probability
 from symrel.model.graph import Cycle, inputs_first
 from symrel.model.parts import DependencySpec, EventSpec, SelectiveSpec
@@ -19,6 +19,17 @@ from symrel.numbers.exact import exact, t
 from symrel.places import listing, located
 
 Change = Callable[[Any], Any]
+
+
+def check_names(names: Iterable[str], known: Iterable[str], place: str) -> None:
+    """Refuse a value for a parameter that the model does not have."""
+    choices = dict.fromkeys(known)
+    for name in names:
+        if name not in choices:
+            cure = f"Choose from {listing(list(choices))}." if choices else "The model has none."
+            raise ModelError(
+                f"unknown parameter {name!r}.{suggestion(name, choices)} {cure}", place
+            )
 
 
 def quantities(record: EventSpec | DependencySpec) -> Iterator[sympy.Basic]:

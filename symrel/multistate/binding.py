@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import sympy
 
 from symrel.errors import ModelError, suggestion
-from symrel.model.values import by_name, resolved, symbols_in
+from symrel.model.values import by_name, check_names, resolved, symbols_in
 from symrel.multistate import levels
 from symrel.multistate.parts import ComponentSpec, checked_level
 from symrel.numbers.arithmetic import put
@@ -108,13 +108,7 @@ def _given(system: MultiStateSystem, values: Values) -> dict[str, sympy.Expr]:
     if not given:
         return given
     inner = (x.name for value in system.parameters.values() for x in symbols_in(value))
-    known = list(dict.fromkeys([*system.parameters, *symbols(system), *inner]))
-    for name in given:
-        if name not in known:
-            cure = f"Choose from {listing(known)}." if known else "The model has none."
-            raise ModelError(
-                f"unknown parameter {name!r}.{suggestion(name, known)} {cure}", system.place()
-            )
+    check_names(given, [*system.parameters, *symbols(system), *inner], system.place())
     return given
 
 

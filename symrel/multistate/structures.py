@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
 from itertools import count
 from typing import Any
 
+from symrel.algebra.walk import walk
 from symrel.errors import ModelError
 from symrel.multistate.display import outline_latex, outline_text
 from symrel.multistate.parts import BlockSpec, ComponentSpec, checked_block, checked_component
@@ -165,7 +166,7 @@ class Compose(Block):
 
 def flattened(top: Structure) -> tuple[str, dict[str, ComponentSpec], dict[str, BlockSpec]]:
     """Return the name of the top, and the records of all that it holds."""
-    nodes = list(_inputs_first(top))
+    nodes = list(walk([top], lambda node: node.inputs))
     taken = {node.name for node in nodes}
     made_up = (name for n in count(1) if (name := f"#{n}") not in taken)
     names: dict[int, str] = {}
@@ -192,17 +193,6 @@ def flattened(top: Structure) -> tuple[str, dict[str, ComponentSpec], dict[str, 
         names[id(node)] = node.name
     components = {k: x for k, x in records.items() if isinstance(x, ComponentSpec)}
     return names[id(top)], components, {k: x for k, x in records.items() if k not in components}
-
-
-def _inputs_first(top: Structure) -> Iterator[Structure]:
-    seen, stack = set(), [(top, False)]
-    while stack:
-        node, done = stack.pop()
-        if done:
-            yield node
-        elif id(node) not in seen:
-            seen.add(id(node))
-            stack += [(node, True), *((x, False) for x in reversed(node.inputs))]
 
 
 def _checked_name(name: Any) -> str:

@@ -15,6 +15,7 @@ from symrel.errors import ModelError, PrecisionError
 from symrel.numbers import functions
 from symrel.numbers.precision import DEFAULT_DIGITS, bits_for, checked_digits, working_precision
 from symrel.numbers.value import Guarantee, Value, earned_digits, rounds_alike
+from symrel.walks import operands_first
 
 # Cancellation that outlasts this many extra bits is taken for a zero that cannot be proved.
 _EXTRA_BITS = 70_000
@@ -54,7 +55,7 @@ def compiled(expression: sympy.Expr, symbols: Sequence[sympy.Symbol]) -> Callabl
     start: list[Any] = [None] * len(symbols)
     varying = set(range(len(symbols)))
     steps = []
-    for part in _parts(expression, slots):
+    for part in operands_first([expression], _operands, slots):
         function, operands = _operation(part), [slots[x] for x in _operands(part)]
         slots[part] = len(start)
         if varying.isdisjoint(operands):
@@ -76,7 +77,7 @@ def compiled(expression: sympy.Expr, symbols: Sequence[sympy.Symbol]) -> Callabl
 
 def is_rigorous(expression: sympy.Basic) -> bool:
     """Tell whether Arb has every function in an expression, so that its ball is a proof."""
-    return all(part.is_Symbol or _in_arb(part) for part in _parts(expression, {}))
+    return all(part.is_Symbol or _in_arb(part) for part in operands_first([expression], _operands))
 
 
 def evaluate(expression: sympy.Expr, digits: int = DEFAULT_DIGITS) -> Value:
@@ -106,19 +107,6 @@ def evaluate(expression: sympy.Expr, digits: int = DEFAULT_DIGITS) -> Value:
         earned,
         Value.from_ball(ball, earned, guarantee, "ball arithmetic") if earned else None,
     )
-
-
-def _parts(root: sympy.Basic, known: Mapping[sympy.Basic, int]) -> list[sympy.Basic]:
-    """List the distinct parts of an expression that are not known, operands first."""
-    order, seen, stack = [], set(known), [(root, False)]
-    while stack:
-        part, done = stack.pop()
-        if done:
-            order.append(part)
-        elif part not in seen:
-            seen.add(part)
-            stack += [(part, True), *((x, False) for x in _operands(part))]
-    return order
 
 
 def _operands(part: sympy.Basic) -> Sequence[sympy.Basic]:

@@ -2,12 +2,20 @@
 
 from __future__ import annotations
 
-from decimal import Decimal
+from decimal import Context, Decimal
 
 import sympy
 
 # A longer decimal is harder to read than its fraction.
 _MOST_DECIMALS = 40
+
+
+def exact_decimal(number: sympy.Basic) -> Decimal | None:
+    """Return a number as a decimal without trailing zeros, or None if it is not exactly one."""
+    if not number.is_Rational or pow(10, number.q.bit_length(), number.q):
+        return None
+    context = Context(prec=number.p.bit_length() + number.q.bit_length() + 1)
+    return context.divide(number.p, number.q).normalize(context)
 
 
 def decimal(number: sympy.Expr) -> Decimal | None:

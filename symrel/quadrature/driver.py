@@ -11,6 +11,7 @@ from flint import arb, fmpq
 from symrel import limits
 from symrel.errors import PrecisionError
 from symrel.formula.nodes import Node
+from symrel.interpreter import deep_stack
 from symrel.numbers.precision import bits_for, working_precision
 from symrel.numbers.value import Value, earned_digits
 from symrel.quadrature.chebyshev import size
@@ -19,7 +20,6 @@ from symrel.quadrature.landmarks import fraction
 from symrel.quadrature.points import Points
 from symrel.quadrature.problem import Problem
 from symrel.quadrature.work import TooMuchWorkError, Work
-from symrel.recursion import deep_stack
 
 # Bits asked of each integral beyond those that the result needs, and bits left to rounding.
 _GUARD, _ROUNDING = 12, 60

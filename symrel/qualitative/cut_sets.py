@@ -18,6 +18,8 @@ from symrel.qualitative.reduction import TOP, Reduction, leaf_name
 from symrel.qualitative.search import Search
 
 _SHOWN = 20
+# Up to so many sets of one size are sorted, so that no order of the BDD shows in the list.
+_SORTED = 5_000
 
 
 class CutSets:
@@ -47,9 +49,9 @@ class CutSets:
     def names(self) -> Iterator[tuple[str, ...]]:
         """Yield each set as the names of its events, in the order of their declaration."""
         rank = self._leaves.rank.__getitem__
-        for order in self.count_by_order():
-            for each in self._family.of_size(order):
-                yield tuple(sorted(map(leaf_name, each), key=rank))
+        for order, count in self.count_by_order().items():
+            sets = (tuple(sorted(map(leaf_name, x), key=rank)) for x in self._family.of_size(order))
+            yield from sorted(sets, key=lambda x: [*map(rank, x)]) if count <= _SORTED else sets
 
     def as_expr(self) -> Any:
         """Return the Or of the sets."""

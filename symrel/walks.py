@@ -1,0 +1,27 @@
+"""The walk over a graph without cycles: each node once, and no recursion."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from typing import TypeVar
+
+Vertex = TypeVar("Vertex", bound=Hashable)
+
+
+def operands_first(
+    roots: Iterable[Vertex],
+    operands: Callable[[Vertex], Sequence[Vertex]],
+    known: Iterable[Vertex] = (),
+) -> list[Vertex]:
+    """List the roots and all beneath them from left to right, stopping at what is `known`."""
+    order, seen = [], set(known)
+    stack = [(root, False) for root in reversed(list(roots))]
+    while stack:
+        node, done = stack.pop()
+        if done:
+            order.append(node)
+        elif node not in seen:
+            seen.add(node)
+            stack.append((node, True))
+            stack += [(below, False) for below in reversed(operands(node)) if below not in seen]
+    return order
