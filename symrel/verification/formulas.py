@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import random
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
@@ -35,6 +36,11 @@ _SETS_OF_VALUES = 4
 _ATTEMPTS = 60
 # Times to try, as multiples of the one at which the system is likely to fail.
 _SPREAD = tuple(map(sympy.Rational, ("1", "0.3", "3", "0.01", "30")))
+# A formula that switches can be right at all of those and wrong beyond them.
+_SWITCHES = (sympy.Piecewise, sympy.Heaviside, sympy.Min, sympy.Max, sympy.Abs, sympy.sign)
+_FAR = tuple(sympy.Integer(10) ** n for n in (-6, -4, 2, 4, 6))
+_DECADES = 16
+_CONSTANTS = {"e": sympy.E, "E": sympy.E, "pi": sympy.pi}
 
 
 @dataclass(frozen=True)
@@ -103,7 +109,8 @@ def check_formula(
     >>> check_formula(both, "1 - exp(-(a + b)*t)").counterexample.values.keys()
     dict_keys(['a', 'b'])
     """
-    subject = _Subject(as_model(model), reliability, demand, by_name(values), _formula(claimed))
+    system = as_model(model)
+    subject = _Subject(system, reliability, demand, by_name(values), _formula(claimed, system))
     digits = checked_digits(digits)
     allowed = margin(tolerance, "tolerance") or Fraction(1, 10 ** (digits - 1))
     count = 0
@@ -124,9 +131,13 @@ def check_formula(
     return FormulaCheck("holds" if count else "undecided", "estimated", count)
 
 
-def _formula(claimed: Any) -> sympy.Expr:
+def _formula(claimed: Any, system: Any) -> sympy.Expr:
     if isinstance(claimed, str):
-        return parse_number(claimed, "the formula")
+        # sympy's syntax, which `formula --json` prints too, spells out a name such as lambda.
+        text = re.sub(r"Symbol\('([^'\\`]+)'\)", r"`\1`", claimed)
+        names = parameter_names(system)
+        constants = {name: x for name, x in _CONSTANTS.items() if name not in names}
+        return put(parse_number(text, "the formula"), constants)
     return exact(claimed.as_expr() if hasattr(claimed, "as_expr") else claimed, "the formula")
 
 
@@ -197,7 +208,7 @@ class _Subject:
         if self.multistate and not self.system.timed and not self.formula.has(t):
             return [(None, self._at(given, [None], digits, self.working)[0])]
         scale = self._scale(given) * sympy.Rational(rng.randint(6, 19), 10)
-        times = [scale * factor for factor in _SPREAD]
+        times = [scale * factor for factor in _SPREAD + _FAR * self.formula.has(*_SWITCHES)]
         try:
             return list(zip(times, self._at(given, times, digits, self.working), strict=True))
         except (ModelError, PrecisionError):  # The model may have no meaning at late times.
@@ -212,7 +223,9 @@ class _Subject:
 
     def _scale(self, given: Known) -> sympy.Expr:
         """Find the power of ten at which U changes most, where a wrong formula shows best."""
-        time, step = sympy.S.One, sympy.Integer(100)
+
+        def too_late(time: sympy.Expr) -> bool:
+            return (chance := failed(time)) is None or chance > 0.9
 
         def failed(time: sympy.Expr) -> float | None:
             try:
@@ -220,16 +233,17 @@ class _Subject:
             except (ModelError, PrecisionError):
                 return None
 
-        now = failed(time)
-        step = 1 / step if now is None or now > 0.9 else step
-        for _ in range(8):
-            then = failed(time * step)
-            if now is not None and (0.01 < now <= 0.9 or (step > 1 and then is None)):
-                break
-            time, now = time * step, then
-        else:
-            return sympy.S.One if now is not None and now > 0.9 else sympy.Integer(1000)
-        return time / 10 if now is not None and now > 0.9 else time
+        powers = [sympy.Integer(10) ** n for n in range(_DECADES + 1)]
+        if too_late(sympy.S.One):
+            return next((1 / x for x in powers if not too_late(1 / x)), sympy.S.One)
+        start = failed(sympy.S.Zero) or 0.0
+        for time in powers:
+            chance = failed(time)
+            if chance is None or chance > 0.9:
+                return time / 10
+            if chance > start + 0.01:
+                return time
+        return sympy.Integer(1000)
 
     def _at(self, given: Known, times: list[Any], digits: int, working: bool) -> list[Value]:
         if not self.multistate:

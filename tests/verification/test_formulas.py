@@ -79,3 +79,26 @@ def test_bad_formulas():
         check_formula(A, "c*t")
     with pytest.raises(ModelError, match="unknown function"):
         check_formula(A, "eval(a)")
+
+
+def cold_pair(rate):
+    """U = 1 − 2·exp(−x) + exp(−2x), with x = rate·t."""
+    rate = sympy.Rational(rate)
+    return ColdSpare(Event("A", Exponential(rate)), Event("B", Exponential(2 * rate)))
+
+
+@pytest.mark.parametrize("rate", ["1e3", "30", "1", "1e-2", "1e-3", "1e-5", "1e-9"])
+def test_an_approximation_is_tried_where_the_system_fails(rate):
+    assert check_formula(cold_pair(rate), f"({rate}*t)^2", tolerance=0.2).verdict == "fails"
+
+
+@pytest.mark.parametrize("wrong", ["Min(0.99999, {})", "{} + Heaviside(t - 1e7)"])
+def test_a_formula_that_switches_is_tried_far_out(wrong):
+    claimed = wrong.format("1 - 2*exp(-t/1000) + exp(-t/500)")
+    assert check_formula(cold_pair("1e-3"), claimed).verdict == "fails"
+
+
+def test_text_may_be_spelled_as_in_a_paper_or_in_sympy():
+    unit = Event("A", Exponential(sympy.Symbol("lambda")))
+    assert check_formula(unit, "1 - e^(-Symbol('lambda')*t) + sin(pi)").guarantee == "proved"
+    assert check_formula(Event("A", Exponential(sympy.Symbol("e"))), "1 - E**(-e*t)")
