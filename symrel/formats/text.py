@@ -23,6 +23,11 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+_WINDOWS = {n: bytes([n]).decode("cp1252", "ignore") or chr(n) for n in range(0x80, 0xA0)}
+# A run of letters beyond ASCII, a piece of UTF-8 or Shift JIS, or a byte that Windows-1252 lacks.
+_NOT_WESTERN = re.compile(
+    rb"[\x80-\xff]{4}|[\xc2\xc3][\x80-\xbf]|(?:[\x82\x83][@-\xfc]){2}|[\x81\x8d\x8f\x90\x9d]"
+)
 
 
 def read_bytes(path: PathLike) -> bytes:
@@ -56,7 +61,7 @@ def decode(data: bytes, place: str = "") -> str:
     """
     for encoding in _encodings(data):
         try:
-            text = data.decode(encoding)
+            text = _western(data) if encoding == "cp1252" else data.decode(encoding)
         except UnicodeDecodeError:
             continue
         # DOS editors end a file with Ctrl-Z.
@@ -76,13 +81,17 @@ def decode(data: bytes, place: str = "") -> str:
     raise ModelError("this is not text in UTF-8, UTF-16 or Windows-1252. Save it as UTF-8.", place)
 
 
+def _western(data: bytes) -> str:
+    """Decode as Windows does, which lets the five bytes that its code page lacks stand."""
+    return data.decode("latin-1").translate(_WINDOWS)
+
+
 def _warn_of_other_code_pages(data: bytes, place: str) -> None:
-    """Warn of what Western text hardly has: a run of letters beyond ASCII, or a piece of UTF-8."""
-    if odd := re.search(rb"[\x80-\xff]{4}|[\xc2\xc3][\x80-\xbf]", data):
+    if odd := _NOT_WESTERN.search(data):
         line = data.count(b"\n", 0, odd.start()) + 1
         warnings.warn(
             f"{place}, line {line}: the file is not UTF-8, and was read as Windows-1252, which "
-            f"gives {odd[0].decode('cp1252')!r} here. If that is wrong, save it as UTF-8.",
+            f"gives {_western(odd[0])!r} here. If that is wrong, save it as UTF-8.",
             ModelWarning,
             stacklevel=3,
         )

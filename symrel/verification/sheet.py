@@ -52,13 +52,7 @@ def _text(path: PathLike) -> str:
     data = read_bytes(path)
     if data.startswith(_WORKBOOKS):
         raise ModelError("this is a workbook or an archive. Save the sheet as CSV.", str(path))
-    try:
-        return decode(data, str(path))
-    except ModelError:
-        if b"\0" in data:
-            raise
-    # Another code page: numbers read the same, and a garbled head is refused by name.
-    return decode(data.decode("latin-1").encode())
+    return decode(data, str(path))
 
 
 def _header(lines: list[str], path: str, constant: bool) -> tuple[int, str, list[str]]:

@@ -25,7 +25,15 @@ def test_encodings(tmp_path, mark, encoding, end):
     assert read_text(path) == TEXT
 
 
-@pytest.mark.parametrize("data", ["насос".encode("cp1251"), "é".encode() + b" \xe9"])
+@pytest.mark.parametrize(
+    "data",
+    [
+        "насос".encode("cp1251"),
+        "é".encode() + b" \xe9",
+        "für".encode("cp850"),
+        "ポンプ".encode("cp932"),
+    ],
+)
 def test_another_code_page_is_not_guessed_silently(tmp_path, data):
     path = tmp_path / "model.toml"
     path.write_bytes(b"#\n# " + data)
