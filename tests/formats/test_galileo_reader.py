@@ -199,12 +199,12 @@ def test_coverage_is_honoured():
         ("B annd A;", "Did you mean 'and'"),
         ("B 2of3 A A;", "has 2 inputs"),
         ("B vot0 A;", "k from 1"),
-        ("B or;", "0 inputs"),
+        ("B or;", "too few inputs"),
         ("B or AA;", "Did you mean 'A'"),
         ("B or C; C or B;", "cycle"),
         ("B pdep A T;", "no probability"),
         ("B pdep=2 A T;", r"outside \[0, 1\]"),
-        ("B fdep A;", "2 or more"),
+        ("B fdep A;", "a trigger and one or more"),
         ("B seq A A; C fdep B A;", "has no output"),
         ("A lambda=2;", "already declared"),
         ("toplevel A; B or A;", "second toplevel"),
@@ -231,3 +231,8 @@ def test_a_long_chain_in_a_spare_is_ordinary_input():
     chain = "".join(f"G{n} or G{n + 1} E{n}; E{n} lambda=1 dorm=0;" for n in range(5000))
     system = galileo.from_text(f"toplevel T; T wsp P G0; P lambda=1; G5000 prob=0; {chain}")
     assert len(galileo.from_text(galileo.write(system)).gates) == 5001
+
+
+def test_a_dependent_may_be_listed_twice():
+    system = galileo.from_text("toplevel A; D pdep=0.5 B A A; A lambda=0; B prob=1;")
+    assert symrel.unreliability(system, 1).exact == sympy.Rational(1, 2)

@@ -111,7 +111,8 @@ class _Reader:
             name = next(x for x in statement.children if x not in inputs)
             raise ModelError(f"{name!r} has no output. List only gates and events.")
         if len(inputs) < least:
-            raise ModelError(f"it has {len(inputs)} inputs. Give it {least} or more.")
+            wanted = "a trigger and one or more dependents" if least > 1 else "a gate or an event"
+            raise ModelError(f"it has too few inputs. List {wanted}.")
         return inputs
 
     def _gate(self, statement: Statement) -> GateSpec:
@@ -134,7 +135,8 @@ class _Reader:
     def _dependency(self, statement: Statement) -> DependencySpec:
         if statement.keyword == "pdep" and not statement.attributes.get("pdep"):
             raise ModelError("it has no probability. Write it like pdep=0.5.")
-        trigger, *targets = self._inputs(statement, least=2)
+        trigger, *listed = self._inputs(statement, least=2)
+        targets = dict.fromkeys(listed)  # One coin decides for all, so a repeat adds nothing.
         probability = self.number(statement.attributes.get("pdep", "1"))
         shared = probability != 1 and len(targets) > 1
         return DependencySpec(trigger, tuple(targets), probability, shared_coin=shared)
