@@ -37,6 +37,8 @@ def command(
                     model = _load(files, top)
                     gc.freeze()  # What is loaded stays, and the work ahead does make garbage.
                     gc.enable()
+                    if given.get("values") and files[0].lower().endswith(".xml"):
+                        given["values"] = _as_symbols(given["values"])
                     if not (symbolic or given.get("symbolic") or given.get("latex")):
                         checks.numeric(given.get("values", {}), model)
                     found = function(model, **given)
@@ -59,6 +61,14 @@ def _load(files: tuple[str, ...], top: str | None) -> Any:
                 "--set NAME=VALUE, and only Open-PSA models span several files."
             )
     return load(*files, top=top)
+
+
+def _as_symbols(values: dict[str, Any]) -> dict[str, Any]:
+    """Let --set spell a parameter as its Open-PSA file does."""
+    from symrel.formats.openpsa.quantities import symbol_name
+
+    renamed = {symbol_name(name): value for name, value in values.items()}
+    return renamed if len(renamed) == len(values) else values
 
 
 def show(found: Output, as_json: bool) -> int:

@@ -7,6 +7,7 @@ import sympy
 
 import symrel
 from symrel.analysis import both
+from tests.support import mef_text
 from tests.support.command_line import record, results, run, text
 
 FEEDWATER_900 = "7.0543669175537349941545271297177e-4"
@@ -278,3 +279,10 @@ def test_the_manual_names_every_command_and_option():
         assert f"`{name}" in MANUAL
         options = [x for each in command.params for x in each.opts if x.startswith("--")]
         assert [option for option in options if option not in MANUAL] == []
+
+
+def test_set_takes_a_parameter_as_open_psa_spells_it(folder):
+    chance = mef_text.define("parameter", "pump-chance", 0.5)
+    (folder / "m.xml").write_text(mef_text.one_event(mef_text.parameter("pump-chance"), chance))
+    for name in ("pump-chance", "pump_chance"):
+        assert results(f"eval m.xml --set {name}=0.25")[0]["unreliability"] == "0.25"
