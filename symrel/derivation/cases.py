@@ -57,6 +57,7 @@ class _Cases:
         self.steps, self.page, self.table = steps, steps.page, table
         self.letter = self.page.notation.letter("E K Z")
         self.joint = self.page.notation.letter("P J V")
+        self.moment = self.page.moment
         self.values: list[Value] = []
         self.symbols = [f"{self.letter}_{{{n}}}" for n in range(1, len(table) + 1)]
 
@@ -77,14 +78,16 @@ class _Cases:
             atom(rf"{self.joint}_k = \Pr\{{{letter}_k \cdot {TOP}\}}"),
         ]
         yield Equations([(atom("U(t)"), boxes.infix("", parts, boxes.Binding.SUM))])
-        rows = [self._row(symbol, case) for symbol, case in zip(self.symbols, table, strict=True)]
+        rows = self._rows()
         text = "In a reduced tree, all that the case decides is replaced by 1 or~0. "
         text += "Once a global mode has propagated, the other modes make no difference. " * bool(
             self.steps.leaves.fatal()
         )
-        if page.moment is not None:
-            time = page.quantity(page.moment).tex
+        if self.moment is not None:
+            time = page.quantity(self.moment).tex
             text += f"The probabilities are those at $t = {time}${estimated(self.values)}."
+        elif page.moment is not None:
+            text += "The probabilities of the single cases could not be computed."
         yield Text(text, follows=True)
         heads = ["Case", "Failed triggers", "Isolated", "Propagated", "Reduced tree"]
         keys = [(case.triggers, case.isolated) for case in table]
@@ -93,7 +96,7 @@ class _Cases:
         ]
         yield Table([*heads, rf"$\Pr\{{{letter}_k\}}$", f"${self.joint}_k$"], rows, gaps)
         if (
-            page.moment is not None
+            self.moment is not None
             and self.steps.system.dependencies
             and any(x.selective for x in table)
         ):
@@ -107,6 +110,14 @@ class _Cases:
             boxes.listed(triggers) if triggers else nothing,
             self.page.names(case.isolated) or nothing,
         ]
+
+    def _rows(self) -> list[list[Cell]]:
+        """Return the rows, without probabilities if one of them is past a limit."""
+        try:
+            return list(map(self._row, self.symbols, self.table))
+        except LimitError:
+            self.moment = None
+            return list(map(self._row, self.symbols, self.table))
 
     def _row(self, symbol: str, case: Case) -> list[Cell]:
         page, tree = self.page, case.reduced_tree
@@ -122,9 +133,9 @@ class _Cases:
 
     def _value(self, chance: Chance) -> Cell:
         page = self.page
-        if page.moment is None:
+        if self.moment is None:
             return ""
-        self.values.append(chance.probability(page.moment, digits=min(page.digits, SHARE_DIGITS)))
+        self.values.append(chance.probability(self.moment, digits=min(page.digits, SHARE_DIGITS)))
         return page.value(self.values[-1])
 
     def _subtotals(self) -> Iterator[Block]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from unicodedata import normalize
 
 from symrel.algebra.names import latex_text
 from symrel.derivation import boxes
@@ -25,7 +26,10 @@ class Words(str):
         """Escape it, and let a long word break."""
 
         def broken(word: str) -> str:
-            parts = re.findall(r"[^_/.]{1,8}[_/.]*|[_/.]+", word) if _is_long(word) else [word]
+            # A character that is printed as its code is as wide as eight letters.
+            most = 1 if _has_codes(word) else 8
+            pieces = rf"[^_/.]{{1,{most}}}[_/.]*|[_/.]+"
+            parts = re.findall(pieces, normalize("NFC", word)) if _is_long(word) else [word]
             return r"\allowbreak{}".join(map(latex_text, parts))
 
         return " ".join(map(broken, self.split()))
@@ -38,7 +42,11 @@ class Words(str):
 
 
 def _is_long(word: str) -> bool:
-    return len(word) > _LONGEST_WORD or (not word.isascii() and "[U+" in latex_text(word))
+    return len(word) > _LONGEST_WORD or _has_codes(word)
+
+
+def _has_codes(word: str) -> bool:
+    return not word.isascii() and "U+" in latex_text(word)
 
 
 class Block:

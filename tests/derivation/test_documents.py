@@ -28,6 +28,7 @@ from symrel import (
     t,
 )
 from symrel.formats import examples
+from symrel.qualitative.chance import Chance
 from tests.support.latex_reader import section
 
 TWO_COLUMNS = r"""\documentclass[twocolumn]{article}
@@ -165,3 +166,18 @@ def test_a_missing_value_matters_only_for_numbers():
     assert r"1 - e^{-\mu t}" in derive(event).latex
     with pytest.raises(ModelError, match="'mu' has no value"):
         derive(event, times=[1])
+
+
+def test_a_title_of_character_codes_breaks(tmp_path):
+    system = System(Event("A", Exponential(1)), title="Электростанция")
+    assert pages(tmp_path, derive(system, width="7cm").latex)
+
+
+def test_cases_are_listed_even_if_their_probabilities_are_past_a_limit(tmp_path, monkeypatch):
+    def refuse(*_, **__):
+        raise symrel.LimitError("too much work")
+
+    monkeypatch.setattr(Chance, "probability", refuse)
+    latex = derive(symrel.load("isolation_time"), times=[100]).latex
+    assert "Reduced tree" in latex and "single cases could not be computed" in latex
+    assert pages(tmp_path, latex)
