@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import warnings
 from collections.abc import Mapping
 from dataclasses import replace
@@ -13,10 +14,12 @@ from sympy.core.function import AppliedUndef
 
 from symrel.closed import ClosedForm, solve
 from symrel.closed.typed import translate
-from symrel.errors import ModelError, ModelWarning, suggestion
+from symrel.errors import LimitError, ModelError, ModelWarning, suggestion
 from symrel.numbers.exact import checked_time, exact, substitute, t
 from symrel.numbers.precision import DEFAULT_DIGITS
 from symrel.numeric import evaluate
+
+_SIMULATE = re.compile(r", or (use )?`simulate`| Use `simulate`\.")
 
 
 def sequence_integral(
@@ -63,7 +66,14 @@ def sequence_integral(
         )
     if horizon.is_Symbol and horizon != t:
         node, _ = translate(expression.xreplace({horizon: t}))
-    return evaluate(node, [moment], DEFAULT_DIGITS if digits is None else digits)[0]
+    try:
+        return evaluate(node, [moment], DEFAULT_DIGITS if digits is None else digits)[0]
+    except LimitError as refusal:
+        # There is no model to simulate, and unlike a probability this integral may diverge.
+        cure = _SIMULATE.sub("", refusal.message)
+        refusal.message = f"{cure} Check that the integral is finite."
+        refusal.args = (refusal.message,)
+        raise
 
 
 def _derived(expression: sympy.Expr, values: Mapping[str, sympy.Expr]) -> ClosedForm:

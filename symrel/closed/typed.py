@@ -153,6 +153,8 @@ def _factors(expression: sympy.Expr, scope: _Scope) -> list[_Factor]:
         elif found := _functions(factor, scope):
             for time, function in found:
                 functions[time] = functions.get(time, 1) * function
+        elif isinstance(factor, sympy.Piecewise) and (total := _unfolded(factor)) is not None:
+            factors.append(_sum(total, scope))
         elif isinstance(base, sympy.Add | sympy.Integral) and k.is_Integer and 0 < k < 100:
             factors += [_sum(base, scope)] * int(k)
         else:
@@ -165,6 +167,27 @@ def _factors(expression: sympy.Expr, scope: _Scope) -> list[_Factor]:
         constant *= scale
         factors.append(_Factor(node, time))
     return [_Factor(build.const(constant)), *factors]
+
+
+def _unfolded(piecewise: sympy.Piecewise) -> sympy.Expr | None:
+    """Write a Piecewise as branches times steps. Sympy pulls a whole integrand into one."""
+    first = piecewise.args[0].cond
+    if piecewise == _indicator(first):
+        return None
+    terms, left = [], sympy.S.One
+    for value, condition in piecewise.args:
+        terms.append(value * left * _indicator(condition))
+        left *= _indicator(~condition)
+    return sympy.Add(*terms)
+
+
+def _indicator(condition: sympy.Basic) -> sympy.Expr:
+    condition = sympy.to_nnf(condition)
+    if isinstance(condition, sympy.And):
+        return sympy.Mul(*map(_indicator, condition.args))
+    if isinstance(condition, sympy.Or):
+        return 1 - _indicator(~condition)
+    return sympy.Piecewise((1, condition), (0, True))
 
 
 def _sum(total: sympy.Expr, scope: _Scope) -> _Factor:
