@@ -7,18 +7,20 @@ from typing import Any
 
 import sympy
 
+from symrel.analysis.horizon import clocks, final_value
 from symrel.decomposition import decompose
-from symrel.errors import LimitError, ModelError
+from symrel.errors import LimitError, ModelError, SymrelError
 from symrel.expoly import NotExpandable, expand
 from symrel.formula import build
 from symrel.formula.nodes import Const, Integral, Node, Pdf, Product, Sf, Sum, walk
 from symrel.formula.times import T
-from symrel.lifetimes import Erlang, Exponential, Gamma, Lognormal, Weibull
+from symrel.lifetimes import Custom, Erlang, Exponential, Gamma, Lognormal, Weibull
 from symrel.lifetimes.ends import limit
 from symrel.model.system import System
 from symrel.model.values import by_name
 from symrel.numbers.exact import t
 from symrel.numeric.areas import area
+from symrel.numeric.infinity import vanishes
 
 # Terms of an expansion of R that a formula for the MTTF may have.
 _TERMS = 2_000
@@ -64,12 +66,25 @@ def mean_life(system: System, values: Any) -> sympy.Expr:
         return expand(working, limit=_TERMS).integral_to_infinity()
     if (total := _from_means(area(working))) is not None:
         return total
+    if not vanishes(working) and _may_never_fail(system.substitute(values)):
+        return sympy.oo
     reliability = 1 - unreliability(system, values)
     if sympy.count_ops(reliability) <= _SHORT:
         parts = [_gamma_integral(term) for term in sympy.Add.make_args(_flat(reliability))]
         if None not in parts:
             return sympy.oo if sympy.oo in parts else sympy.Add(*parts)
     return sympy.Integral(reliability, (t, 0, sympy.oo))
+
+
+def _may_never_fail(system: System) -> bool:
+    """Try one value of the symbols. For the named families, it stands for all but edge values."""
+    if system.free_parameters and any(isinstance(life, Custom) for life, _ in clocks(system)):
+        return False
+    try:
+        sample = system.bound(dict.fromkeys(system.free_parameters, sympy.Rational(1, 3)))
+        return bool(final_value(sample, decompose(sample), 2, working=True) > 0)
+    except SymrelError:
+        return False
 
 
 def _from_means(root: Node) -> sympy.Expr | None:
@@ -127,7 +142,19 @@ def _gamma_integral(term: sympy.Expr) -> sympy.Expr | None:
     if not found or b not in found:
         return None
     order = (found.get(k, 0) + 1) / found[b]
-    return found[c] * sympy.gamma(order) / found[b] / found[a] ** order
+    return found[c] * sympy.gamma(order) / found[b] / sympy.powdenest(found[a] ** order, force=True)
+
+
+def _out_of_range(form: sympy.Expr, level: sympy.Expr) -> sympy.Expr | None:
+    """Return 0 for a level that U evidently has from the start, and oo for one it never has."""
+    with suppress(ModelError):
+        if (limit(form, sympy.S.Zero) - level).is_nonnegative:
+            return sympy.S.Zero
+        gap = level - limit(form, sympy.oo)
+        bounded = form.has(sympy.Piecewise, sympy.Min, sympy.Max, sympy.Heaviside, sympy.Abs)
+        if gap.is_positive or (gap == 0 and not bounded):
+            return sympy.oo
+    return None
 
 
 def time_to(system: System, level: sympy.Expr, values: Any) -> sympy.Expr:
@@ -135,6 +162,8 @@ def time_to(system: System, level: sympy.Expr, values: Any) -> sympy.Expr:
     form = unreliability(system, values)
     if form.count(t) > 1 and sympy.count_ops(form) <= _SHORT:
         form = _flat(form)
+    if form.count(t) < 2 and (end := _out_of_range(form, level)) is not None:
+        return end
     while form != t:
         if form.count(t) != 1:
             break

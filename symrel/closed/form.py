@@ -157,6 +157,9 @@ class ClosedForm:
 
     __repr__ = __str__
 
+    def _latex(self, _: Any) -> str:
+        return self.latex()
+
     def _repr_latex_(self) -> str:
         with self._names_apart():
             lines = printing.latex_lines(self.expression)

@@ -101,12 +101,13 @@ def argument(value: Any, what: str, *, least: str | None = None, timed: bool = F
             )
         if number.has(AppliedUndef):
             raise ModelError(f"{what} is {number}, with an undefined function. Use a Symbol.")
-        if number.has(sympy.nan, sympy.zoo) or (number.is_number and not number.is_real):
+        if number.has(sympy.zoo):
+            raise ModelError(f"{what} divides by zero. Give a scale or divisor other than 0.")
+        if number.has(sympy.nan) or (number.is_number and not number.is_real):
             raise ModelError(f"{what} is {shown(number)}. Give a finite real number.")
     if least and number.is_negative:
-        raise ModelError(
-            f"{what} is {shown(number)}, which is negative. Give a value of 0 or more."
-        )
+        bound = "above 0" if least == "positive" else "of 0 or more"
+        raise ModelError(f"{what} is {shown(number)}, which is negative. Give a value {bound}.")
     if least == "positive" and number.is_zero:
         raise ModelError(f"{what} is 0. Give a value above 0.")
     return number

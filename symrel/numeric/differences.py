@@ -9,7 +9,7 @@ from functools import cache
 import sympy
 from flint import arb
 
-from symrel.errors import ModelError
+from symrel.errors import ModelError, PrecisionError
 from symrel.numbers.balls import to_ball
 from symrel.numbers.precision import working_precision
 from symrel.numbers.value import Value
@@ -28,6 +28,7 @@ def derivative(
     The error is the change between two step sizes. Where the function raises a ModelError on one
     side of the point, the derivative is taken from the other.
     """
+    sizes: list[arb] = []
 
     def enclose(bits: int, extra: int) -> arb:
         wanted = math.ceil((bits + extra - GUARD_BITS) * math.log10(2)) + 4
@@ -48,6 +49,15 @@ def derivative(
         with working_precision(2 * (bits + extra)):
             fine, coarse = (sum(w * ball_of(x) for w, x in terms) for terms in found)
             fine, coarse = fine / to_ball(2 * step), coarse / to_ball(4 * step)
+            sizes.append(abs(fine))
             return fine + (fine - coarse) / 3 + arb(0, (fine - coarse).abs_upper())
 
-    return refine(enclose, Backed("estimated", "finite differences"), digits, "the derivative")
+    try:
+        return refine(enclose, Backed("estimated", "finite differences"), digits, "the derivative")
+    except PrecisionError:
+        if len(sizes) > 1 and sizes[-1] > 1000 * sizes[0]:
+            raise ModelError(
+                f"the slope grows without bound towards {point}, so there is no derivative "
+                "there. Ask at a value next to it."
+            ) from None
+        raise

@@ -12,6 +12,7 @@ from symrel import (
     Event,
     Exponential,
     Gamma,
+    LimitError,
     Lognormal,
     ModelError,
     Pand,
@@ -22,7 +23,10 @@ from symrel import (
     closed_form,
     density,
     mttf,
+    sensitivity,
+    sequence_integral,
     t,
+    time_to,
     unreliability,
 )
 from tests.support.forms import assert_near, read_back
@@ -108,3 +112,38 @@ def test_symbolic_mttf_of_cold_spares_adds_their_means():
     last = Event("B", Gamma(shape=k, rate=b)), Event("C", Lognormal(mu, sigma))
     found = mttf(ColdSpare(weibull("A", k, a), *last), symbolic=True)
     assert found == sympy.gamma(1 + 1 / k) / a + k / b + exp(mu + sigma**2 / 2)
+
+
+def test_symbolic_mttf_is_infinite_where_the_top_may_never_fail():
+    assert mttf(Pand(weibull("A", 2, sympy.Symbol("a")), weibull("B", 1.5)), symbolic=True) == oo
+
+
+def test_symbolic_time_to_a_level_that_is_out_of_range():
+    coin, unit = Event("P", Probability(0.5)), Event("A", Exponential(sympy.Symbol("a")))
+    assert time_to(coin | unit, 0.2, symbolic=True) == 0
+    assert time_to(coin & unit, 0.7, symbolic=True) == oo
+    assert time_to(unit, 1, symbolic=True) == oo
+
+
+def test_an_infinite_sensitivity_is_named():
+    with pytest.raises(ModelError, match="without bound"):
+        sensitivity(weibull("A", 0.5, sympy.Symbol("a")), "a", 1, values={"a": 0})
+
+
+def test_typed_integral_of_uniform_densities():
+    x, y = sympy.symbols("x y")
+    first = sympy.Piecewise((1, x < 1), (0, True))
+    second = sympy.Piecewise((Rational(1, 2), y < 2), (0, True))
+    in_order = sympy.Integral(first * second, (y, x, t), (x, 0, t))
+    assert_is(sequence_integral(in_order, 3), Rational(3, 4))
+
+
+def test_a_divergent_typed_integral_is_not_sent_to_the_simulator():
+    x = sympy.Symbol("x")
+    with pytest.raises(LimitError, match="integral is finite") as refusal:
+        sequence_integral(sympy.Integral(1 / x, (x, 0, t)), 1)
+    assert "simulate" not in str(refusal.value)
+
+
+def test_sympy_typesets_a_closed_form():
+    assert sympy.latex(closed_form(Event("A", Exponential(1)))) == "U(t) = 1 - e^{- t}"
