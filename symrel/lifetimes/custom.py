@@ -55,6 +55,12 @@ class Custom(Lifetime):
             return limit(self.expression, x)
         return self.expression if x is t else put(self.expression, {"t": x})
 
+    def sf(self, x: Any = t) -> sympy.Expr:
+        failed = self.cdf(x)
+        if isinstance(failed, sympy.Piecewise):  # In each piece, a leading 1 then cancels exactly.
+            return sympy.Piecewise(*((1 - value, test) for value, test in failed.args))
+        return 1 - failed
+
     @property
     def at_zero(self) -> sympy.Expr:
         return self.cdf(0)
