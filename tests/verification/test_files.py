@@ -23,6 +23,7 @@ def is_the_clean_claim(report):
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "cp1252", "cp850"])
+@pytest.mark.filterwarnings("ignore:.*not UTF-8")
 def test_encodings(tmp_path, encoding):
     text = "Ergebnisse für Pumpe\n" + CLEAN
     assert is_the_clean_claim(verified(tmp_path, text.replace("\n", "\r\n"), encoding))
