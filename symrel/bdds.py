@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Callable, Container, Iterator, Sequence
 from functools import cached_property, reduce
 from operator import and_, or_
@@ -20,6 +21,22 @@ Result = TypeVar("Result")
 # A manager reserves the memory for all its nodes at once, so the first one has only so many.
 SMALL = 1 << 16
 _GROWTH = 8
+# With its hash tables, and room for the rest of the process.
+_BYTES_PER_NODE = 100
+
+
+def affordable(nodes: int | None = None) -> int:
+    """Return the most nodes to allow: these or the limit, and no more than a memory cap holds.
+
+    OxiDD ends the process, instead of raising an error, when an allocation fails.
+    """
+    nodes = nodes or limits.BDD_NODES
+    if sys.platform == "win32":
+        return nodes
+    import resource
+
+    cap = resource.getrlimit(resource.RLIMIT_AS)[0]
+    return nodes if cap == resource.RLIM_INFINITY else min(nodes, cap // _BYTES_PER_NODE)
 
 
 def new_manager(nodes: int) -> BDDManager:
@@ -41,7 +58,7 @@ class Room:
 
     def __init__(self, variables: int, cure: str, most_nodes: int | None = None) -> None:
         self._variables, self._cure = variables, cure
-        self._most = most_nodes or limits.BDD_NODES
+        self._most = affordable(most_nodes)
         self._nodes = min(max(SMALL, _GROWTH * variables), self._most)
 
     @cached_property

@@ -12,8 +12,8 @@ from typing import NamedTuple
 from oxidd.bdd import BDDFunction, BDDManager
 from oxidd.util import DDMemoryError
 
-from symrel import limits, progress
-from symrel.bdds import SMALL, at_least, new_manager, too_large
+from symrel import progress
+from symrel.bdds import SMALL, affordable, at_least, new_manager, too_large
 from symrel.decomposition.network import Op, Part
 from symrel.formula.nodes import Table
 
@@ -46,7 +46,7 @@ class Workshop:
 
     def __init__(self, cure: str = _CURE, most_nodes: int | None = None) -> None:
         self._small: BDDManager | None = None
-        self._cure, self._most = cure, most_nodes or limits.BDD_NODES
+        self._cure, self._most = cure, affordable(most_nodes)
 
     def build(self, module: Module, orders: Iterable[list[int]]) -> tuple[Table, list[int]]:
         """Do as `function`, and return the BDD as a table."""
