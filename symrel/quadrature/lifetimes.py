@@ -233,6 +233,13 @@ class _Expression(Distribution):
             for form in (life.cdf(), life.sf())
         )
         self.density = accurate(lambda: balls.compiled(_density(life), [t]))
+        # Far out, a survival function such as exp(−exp(t)) has no digits left for a logarithm.
+        self.hazard: Function | None = None
+        if isinstance(survival := life.sf(), sympy.exp):
+            self.hazard = _monotone(accurate(partial(balls.compiled, -survival.exp, [t])))
+
+    def cumulative_hazard(self, x: arb) -> arb:
+        return self.hazard(x) if self.hazard and x > 0 else super().cumulative_hazard(x)
 
     def cdf(self, x: arb) -> arb:
         return to_ball(_at_zero(self.life)) if x.is_zero() else self.failed(x)
@@ -278,7 +285,9 @@ def accurate(make: Callable[[], Function]) -> Function:
         while value.rel_accuracy_bits() < bits - _SLACK and extra < _EXTRA_BITS:
             with working_precision(bits + extra):
                 before, value = value, made(bits + extra)(x)
-            if extra > 64 and not value.rad() < before.rad() / 2:
+            # Arb takes exp(x) for 1 ± x until it has the bits to tell them apart.
+            unresolved = value.contains(0) and value.rad() < arb(2) ** -(bits + extra)
+            if extra > 64 and not (unresolved or value.rad() < before.rad() / 2):
                 break
             extra *= 4
         return +value
@@ -337,8 +346,9 @@ def age_function(life: Lifetime, dormancy: sympy.Expr) -> Function:
     awake, share = distribution(life), to_ball(dormancy)
 
     def age(x: arb) -> arb:
-        # Past the end of its support a spare has failed for certain, and any later age will do.
-        if x.is_zero() or awake.sf(x).is_zero():
+        x = x.mid()  # An age can be infinitely steep, and must not magnify the time's rounding.
+        # Outside its support many ages have the same hazard, and the spare keeps its own.
+        if x.is_zero() or awake.sf(x).is_zero() or awake.cdf(x).is_zero():
             return x
         return awake.time_of(share * awake.cumulative_hazard(x), x)
 

@@ -147,3 +147,32 @@ def test_a_divergent_typed_integral_is_not_sent_to_the_simulator():
 
 def test_sympy_typesets_a_closed_form():
     assert sympy.latex(closed_form(Event("A", Exponential(1)))) == "U(t) = 1 - e^{- t}"
+
+
+def warm(cdf, dormancy=0.5):
+    return WarmSpare(Event("A", Exponential(1)), Event("B", Custom(cdf), dormancy=dormancy))
+
+
+def test_a_warm_spare_keeps_its_age_in_a_failure_free_period():
+    model = warm(sympy.Piecewise((0, t < 1), (1 - exp(1 - t), True)))
+    # Woken at x > 1, it has the hazard (x − 1)/2 + 3 − x at time 3.
+    early = (1 - exp(-1)) * (1 - exp(-2))
+    late = exp(-1) - exp(-3) - 2 * (exp(-3) - exp(-4))
+    assert_is(unreliability(model, 3), early + late)
+
+
+def test_a_warm_spare_up_to_the_end_of_its_support():
+    # Woken at x, it has failed by time 5 with probability 2 − sqrt(1 − x/5) − x/5, up to 1.
+    with mpmath.workdps(30):
+        failed = mpmath.quad(
+            lambda x: mpmath.exp(-x) * min(1, 2 - mpmath.sqrt(1 - x / 5) - x / 5),
+            [0, 5],
+        )
+    assert_near(unreliability(warm(sympy.Min(1, t / 5)), 5), failed, 14)
+
+
+def test_a_warm_custom_spare_at_tiny_and_late_times():
+    named = WarmSpare(Event("A", Exponential(1)), weibull("B", 2, dormancy=0.5))
+    for cdf in (1 - exp(-(t**2)), (exp(t**2) - 1) / exp(t**2)):
+        assert_near(unreliability(warm(cdf), 1e-80), unreliability(named, 1e-80), 14)
+    assert_near(unreliability(warm(1 - exp(1 - exp(t))), 200, digits=5), 1, 5)
