@@ -33,7 +33,7 @@ SIMPLIFY_TERMS = 100_000
 HISTORIES = 100_000_000_000
 # Points of the table by which the simulator inverts a custom CDF.
 CDF_POINTS = 300_000
-# Depth of the decomposition's recursion: about ten for each nested dynamic gate or failure in a row.
+# Depth of the decomposition: about ten for each nested dynamic gate or failure in a row.
 RECURSION = 60_000
 # Distinct performance levels of one u-function, or joint states where components repeat.
 LEVELS = 500_000
