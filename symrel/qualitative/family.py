@@ -27,6 +27,7 @@ class Family:
 
     def __init__(self, top: str, gates: Gates, most_nodes: int | None = None) -> None:
         self._rows: list[tuple[Any, int, int]] = [("", 0, 0), ("", 1, 1)]
+        self._most_nodes = most_nodes
         graph = Modular(top, gates)
         room = Room(graph.width, _CURE, most_nodes)
         solved: dict[int, Any] = {NEVER: _NOTHING, FAILED: _EMPTY_SET, **graph.names}
@@ -36,7 +37,7 @@ class Family:
 
     def _add(self, room: Room, module: Built, variables: list[Any]) -> int:
         """Write the minimal solutions of a module to the rows, and return the first of them."""
-        root = room.run(partial(minimal_solutions, room, module))
+        root = room.run(partial(minimal_solutions, room, module, self._most_nodes))
         row = {room.sets.empty(): _NOTHING, room.sets.base(): _EMPTY_SET}
         for node, high, low in bottom_up(root, row):
             row[node] = len(self._rows)

@@ -137,6 +137,13 @@ def test_a_deep_chain_needs_no_recursion():
     assert next(found.names()) == ("E2999", "E2998")
 
 
+def test_parity_has_single_events_as_its_sets_whatever_its_depth():
+    events = [Event(f"E{i}", Exponential(1)) for i in range(1500)]
+    assert minimal_cut_sets(symrel.Xor(*events)).count_by_order() == {1: 1500}
+    exactly = Vote(3, *events[:30]) & ~Vote(4, *events[:30]) | Vote(9, *events[:30])
+    assert minimal_cut_sets(exactly).count_by_order() == {3: comb(30, 3)}
+
+
 def test_constant_tops():
     assert sets(A & ~A) == set()
     assert sets(~A) == {frozenset()}
@@ -159,3 +166,11 @@ def test_the_aralia_counts_agree_with_scram():
         rows = [row for row in csv.DictReader(file, delimiter="\t") if row["minimal_cut_sets"]]
     counts = [minimal_cut_sets(symrel.load(folder / row["model"])).count() for row in rows]
     assert counts == [int(row["minimal_cut_sets"]) for row in rows]
+
+
+@pytest.mark.slow
+def test_a_large_tree_with_negations_agrees_with_scram_up_to_order_4():
+    if "SYMREL_CORPUS" not in os.environ:
+        pytest.skip("set SYMREL_CORPUS to the folder of the corpus")
+    found = minimal_cut_sets(Path(os.environ["SYMREL_CORPUS"], "aralia", "cea9601.xml"))
+    assert found.up_to(4).count_by_order() == {3: 1144, 4: 53292}
