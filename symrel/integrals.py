@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 import warnings
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -19,6 +20,8 @@ from symrel.numbers.exact import checked_time, exact, substitute, t
 from symrel.numbers.precision import DEFAULT_DIGITS
 from symrel.numeric import evaluate
 
+# Terms of a Sum or Product that is written out.
+_MOST_TERMS = 1000
 _SIMULATE = re.compile(r", or (use )?`simulate`| Use `simulate`\.")
 
 
@@ -44,12 +47,13 @@ def sequence_integral(
     >>> sequence_integral(in_order, 1000, digits=6, values={a: 1e-3, b: 2e-3})
     0.231189
     """
-    expression = _with_values(_checked(integral), values or {})
+    typed = _with_values(_checked(integral), values or {})
+    expression = _worked_out(typed)
     node, horizon = translate(expression)
     if time is None and digits is None:
         form = solve(node, taken={x.name for x in expression.free_symbols})
         form = form if horizon == t else form.subs({t: horizon})
-        return replace(form, _derive=partial(_derived, expression))
+        return replace(form, _derive=partial(_derived, typed))
     if missing := sorted(map(str, expression.free_symbols - {horizon})):
         raise ModelError(
             f"{', '.join(missing)} must have a value. Give values={{{missing[0]!r}: VALUE}}, or "
@@ -78,6 +82,38 @@ def sequence_integral(
 
 def _derived(expression: sympy.Expr, values: Mapping[str, sympy.Expr]) -> ClosedForm:
     return sequence_integral(expression, values=values)
+
+
+def _worked_out(part: Any, linear: bool = True) -> Any:
+    """Write out sums and derivatives, and solve the integrals that a divisor or function holds."""
+    if not part.has(sympy.Integral, sympy.Derivative, sympy.Sum, sympy.Product):
+        return part
+    if isinstance(part, sympy.Sum | sympy.Product):
+        *inner, (index, first, last) = part.limits
+        if not ((last - first).is_Integer and 0 <= last - first < _MOST_TERMS):
+            return part
+        body = part.func(part.function, *inner) if inner else part.function
+        terms = (_worked_out(body.subs(index, first + i), linear) for i in range(last - first + 1))
+        return sympy.Add(*terms) if isinstance(part, sympy.Sum) else sympy.Mul(*terms)
+    if isinstance(part, sympy.Derivative):
+        return _worked_out(part.expr, linear=False).diff(*part.variable_count)
+    if isinstance(part, sympy.Integral):
+        part = sympy.Integral(_worked_out(part.function), *part.limits)
+        return part if linear else _closed_or_kept(part)
+    if part.is_Pow or part.is_Function:
+        whole_power = part.is_Pow and part.exp.is_Integer and part.exp > 0
+        linear = linear and (whole_power or part.is_Piecewise)
+    return part.func(*(_worked_out(x, linear) for x in part.args))
+
+
+def _closed_or_kept(integral: sympy.Integral) -> sympy.Expr:
+    """Return an integral's closed form, if it has one that holds for all values."""
+    with suppress(ModelError):
+        node, horizon = translate(integral)
+        form = solve(node, taken={x.name for x in integral.free_symbols})
+        if form.is_closed and not form.conditions:
+            return form.as_expr().xreplace({t: horizon})
+    return integral
 
 
 def _checked(integral: Any) -> sympy.Expr:

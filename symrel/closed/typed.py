@@ -12,8 +12,8 @@ from symrel.closed.parts import is_positive
 from symrel.errors import ModelError
 from symrel.formula import build
 from symrel.formula.nodes import Node, Pdf, Sf
-from symrel.formula.times import ORIGIN, T, Time, variable
-from symrel.lifetimes import Custom
+from symrel.formula.times import ORIGIN, T, Time, age, variable
+from symrel.lifetimes import Custom, Exponential
 from symrel.numbers.exact import t
 
 # The weight of each variable.
@@ -105,7 +105,25 @@ class _Scope:
                     if self.never_negative(time):
                         found.append((offset, first / k, time))
         simple = (x for x in found if x[0] == 0 and all(abs(k) == 1 for _, k in x[2].terms))
-        return next(simple, found[0] if found else None)
+        return next(simple, found[0] if found else self._aged_time(constant, weights))
+
+    def _aged_time(
+        self, constant: sympy.Expr, weights: Weights
+    ) -> tuple[sympy.Expr, sympy.Expr, Time] | None:
+        """Do as `one_time` for t − τ + c·τ, the age of a warm spare, with any c above 0."""
+        if self.horizon != t and constant != 0:
+            constant, weights = sympy.S.Zero, {0: constant / self.horizon} | weights
+        for scale in weights.values():
+            time = ORIGIN
+            for i, weight in weights.items():
+                whole, share = sympy.expand(weight / scale).as_coeff_Add()
+                if not (whole.is_Integer and (share == 0 or is_positive(share))):
+                    break
+                time += Time(((i, int(whole)),)) + age(Exponential(1), share, variable(i))
+            else:
+                if self.never_negative(time):
+                    return constant, scale, time
+        return None
 
     def limit(self, expression: sympy.Expr) -> Time:
         """Read a limit of integration."""
@@ -157,6 +175,11 @@ def _factors(expression: sympy.Expr, scope: _Scope) -> list[_Factor]:
             factors.append(_sum(total, scope))
         elif isinstance(base, sympy.Add | sympy.Integral) and k.is_Integer and 0 < k < 100:
             factors += [_sum(base, scope)] * int(k)
+        elif factor.has(sympy.Integral):
+            raise ModelError(
+                f"{factor} is no sum or product of integrals. Solve the integral in it first, "
+                "or write out its terms."
+            )
         else:
             raise ModelError(
                 f"{factor} is no function of one time that stays at 0 or above. Write the "
@@ -294,10 +317,11 @@ def _definite(factors: list[_Factor], index: int, lower: Time, upper: Time) -> _
 
 def _tail(factors: list[_Factor], index: int, lower: Time, symbol: sympy.Symbol) -> _Factor:
     """Integrate one density up to ∞."""
-    if len(factors) == 1 and (time := factors[0].time) and dict(time.terms)[index] == 1:
-        leaf = factors[0].node
-        if isinstance(leaf, Pdf) and not isinstance(leaf.life, Custom):
-            return _Factor(build.leaf(Sf, leaf.life), time - variable(index) + lower)
+    if len(factors) == 1 and (time := factors[0].time):
+        leaf, shift = factors[0].node, time - variable(index)
+        moves = shift.free >> index & 1
+        if isinstance(leaf, Pdf) and not isinstance(leaf.life, Custom) and not moves:
+            return _Factor(build.leaf(Sf, leaf.life), shift + lower)
     raise ModelError(
         f"the integral over {symbol} runs to infinity, which it may over one density only. "
         "Let it end at t, and add the case of no failure by t."
