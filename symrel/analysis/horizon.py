@@ -12,7 +12,16 @@ from flint import arb
 from symrel.errors import ModelError, PrecisionError
 from symrel.formula.build import plainest
 from symrel.formula.nodes import Formula
-from symrel.lifetimes import Lifetime, Lognormal, Probability
+from symrel.lifetimes import (
+    Erlang,
+    Exponential,
+    Fixed,
+    Gamma,
+    Lifetime,
+    Lognormal,
+    Probability,
+    Weibull,
+)
 from symrel.model.structure import modes
 from symrel.model.system import System
 from symrel.numbers.balls import to_ball
@@ -66,10 +75,24 @@ def late_mass(counted: Clocks, time: arb) -> arb:
     """
     share = time / max(1, counted.total())
     for life, pace in counted:
-        law = distribution(life)
-        if not share * law.pdf(share) * to_ball(min(pace, sympy.S.One)) >= 2 * law.sf(share):
+        if not _steepness(life, share) * to_ball(min(pace, sympy.S.One)) >= 2:
             return arb.pos_inf()
     return time * unsettled(counted, time)
+
+
+def _steepness(life: Lifetime, x: arb) -> arb:
+    """Bound x·h(x) from below. Far out in a tail, f/(1 − F) would have no digit left."""
+    match life:
+        case Exponential():
+            return to_ball(life.rate) * x
+        case Weibull():
+            return to_ball(life.shape) * distribution(life).cumulative_hazard(x)
+        case Gamma() | Erlang():
+            return to_ball(life.rate) * x - (to_ball(life.args[0]) - 1).max(arb(0))
+        case Lognormal():
+            return (x.log() - to_ball(life.mu)) / to_ball(life.sigma) ** 2
+    assert isinstance(life, Fixed)
+    return arb.pos_inf() if x > to_ball(life.time) else arb(0)
 
 
 def first_exponent(is_late: Callable[[arb], bool]) -> int:
