@@ -94,7 +94,8 @@ def numpy_function(
 
     system = as_system(model).bound(values)
     formula = decompose(system)
-    fast = vectorised(formula.working if reliability else formula.failed)
+    node = formula.working if reliability else formula.failed
+    fast = None if system.timed else vectorised(node)
 
     def function(times: ArrayLike) -> Any:
         array = _checked_array(times)
@@ -104,7 +105,7 @@ def numpy_function(
         special = [exact(time) for time in distinct[~plain]]
         check_times(system, [*special, *map(exact, distinct[plain][-1:])])
         found[~plain] = values_at(system, formula, special, 16, reliability)
-        if plain.any():
+        if fast and plain.any():
             found[plain] = fast(distinct[plain])
         return found[positions].reshape(array.shape)[()]
 

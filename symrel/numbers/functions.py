@@ -56,15 +56,21 @@ def _step(x: arb) -> arb:
     return arb(1) if x > 0 else arb(0) if x < 0 else arb(0).union(arb(1))
 
 
+def _erfc(x: arb) -> arb:
+    # Far out, Arb's bound on what the radius can do is larger than the value.
+    return x.lower().erfc().union(x.upper().erfc()) if x > 1000 else x.erfc()
+
+
 def _named(*names: str) -> dict[type, Callable[..., Any]]:
     return {getattr(sympy, name): getattr(arb, name.lower()) for name in names}
 
 
 IN_ARB: dict[type, Callable[..., Any]] = {
-    **_named("exp", "log", "floor", "gamma", "erf", "erfc", "erfi", "erfinv", "erfcinv"),
+    **_named("exp", "log", "floor", "gamma", "erf", "erfi", "erfinv", "erfcinv"),
     **_named("sin", "cos", "tan", "cot", "sec", "csc", "asin", "acos", "atan", "sinc"),
     **_named("sinh", "cosh", "tanh", "coth", "sech", "csch", "asinh", "acosh", "atanh"),
     **_named("Ei", "Si", "Ci", "Shi", "Chi", "li"),
+    sympy.erfc: _erfc,
     sympy.ceiling: arb.ceil,
     sympy.Abs: abs,
     sympy.sign: arb.sgn,

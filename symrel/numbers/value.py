@@ -16,6 +16,8 @@ from symrel.numbers.text import latex_number
 
 Guarantee = Literal["proved", "estimated"]
 
+# Anything below this is 0 as a float.
+UNDERFLOW = arb((1, -1080))
 _HUGE_EXPONENT = 1 << 200
 
 

@@ -15,7 +15,7 @@ from symrel.formula.nodes import Node, walk
 from symrel.numbers.balls import to_ball
 from symrel.numbers.exact import exact
 from symrel.numbers.precision import bits_for, checked_digits, working_precision
-from symrel.numbers.value import Guarantee, Value, earned_digits, rounds_alike
+from symrel.numbers.value import UNDERFLOW, Guarantee, Value, earned_digits, rounds_alike
 from symrel.numeric.arithmetic import operations, outer_operands
 from symrel.numeric.enclosure import GUARD_BITS, Enclosure
 from symrel.numeric.exact import CHEAP, DEAR, rational_value
@@ -25,7 +25,6 @@ from symrel.numeric.expansions import SHORT, expansions
 _MOST_EXTRA, _MOST_EXTRA_ESTIMATED, _MOST_EXTRA_UNDEFINED = 400_000, 700, 40_000
 # Extra bits times operations, which keeps a large graph from trying all of those.
 _MOST_WORK = 10**9
-_TINY = arb((1, -1080))
 
 
 class Backing(Protocol):
@@ -86,13 +85,13 @@ def _values(
 def _refined(
     node: Node, times: list[sympy.Expr], digits: int, underflow: bool
 ) -> dict[sympy.Expr, Value]:
-    enclosure, bits, extra = Enclosure(node), bits_for(digits), GUARD_BITS
+    enclosure, bits, extra = Enclosure(node, underflow), bits_for(digits), GUARD_BITS
     values: dict[sympy.Expr, Value] = {}
     while True:
         balls = dict(zip(times, enclosure(times, bits, extra), strict=True))
         for time, ball in balls.items():
             settled = is_settled(ball, digits, patient=not enclosure.integrates)
-            if settled or (underflow and -_TINY < ball < _TINY):
+            if settled or (underflow and ball.abs_upper() < UNDERFLOW):
                 values[time] = Value.from_ball(ball, digits, enclosure.guarantee, enclosure.method)
             elif time == 0 and ball == arb.pos_inf():
                 values[time] = infinite(digits, enclosure.guarantee, enclosure.method)

@@ -93,9 +93,13 @@ def _estimated_apart(
 
 
 class Enclosure:
-    """Encloses one node. It remembers which routes have failed."""
+    """Encloses one node. It remembers which routes have failed.
 
-    def __init__(self, root: Node) -> None:
+    With `underflow`, quadrature does not pursue values that are too small for any float.
+    """
+
+    def __init__(self, root: Node, underflow: bool = False) -> None:
+        self.underflow = underflow
         self.order = walk([root], outer_operands)
         terminals = [node for node in self.order if not isinstance(node, ARITHMETIC)]
         self.rigorous = all(is_rigorous(node) for node in terminals if is_direct(node))
@@ -133,7 +137,7 @@ class Enclosure:
             apart = bool(integrals) or operations(self.order) > _SMALL
             columns = _estimated_apart(rest, times, digits + 2) if apart else None
             if columns is None:
-                return quadrature.estimate(self.order[-1], times, digits)
+                return quadrature.estimate(self.order[-1], times, digits, self.underflow)
             integrals.update(zip(rest, columns, strict=True))
         values: Column = []
         with working_precision(bits + extra):

@@ -13,7 +13,7 @@ from symrel.errors import PrecisionError
 from symrel.formula.nodes import Node
 from symrel.interpreter import deep_stack
 from symrel.numbers.precision import bits_for, working_precision
-from symrel.numbers.value import Value, earned_digits
+from symrel.numbers.value import UNDERFLOW, Value, earned_digits
 from symrel.quadrature.chebyshev import size
 from symrel.quadrature.evaluator import Evaluator
 from symrel.quadrature.landmarks import fraction
@@ -26,12 +26,17 @@ _GUARD, _ROUNDING = 12, 60
 # A rough run finds the size of the result, and with it what is negligible.
 _ROUGH, _ROUGH_EARNED = 18, 6
 _MOST_RUNS, _MOST_EXTRA = 40, 1200
+# Sizes are floats, which cannot count single bits below this one.
+_LEAST_SIZE = -(2.0**48)
 
 
-def estimate(node: Node, times: Sequence[sympy.Expr], digits: int) -> list[arb]:
+def estimate(
+    node: Node, times: Sequence[sympy.Expr], digits: int, underflow: bool = False
+) -> list[arb]:
     """Return a node's value at each time, in a ball whose radius holds the estimated error.
 
     Each ball has earned the digits. Otherwise a PrecisionError carries those that were reached.
+    With `underflow`, a ball that lies within UNDERFLOW of 0 need not earn them.
 
     >>> from symrel.formula import build
     >>> from symrel.formula.nodes import Cdf, Pdf
@@ -41,23 +46,26 @@ def estimate(node: Node, times: Sequence[sympy.Expr], digits: int) -> list[arb]:
     >>> print(estimate(both, [sympy.log(4)], 20)[0].str(20, radius=False))
     0.75000000000000000000
     """
-    return estimate_together([node], times, digits)[0]
+    return estimate_together([node], times, digits, underflow)[0]
 
 
 def estimate_together(
-    nodes: Sequence[Node], times: Sequence[sympy.Expr], digits: int
+    nodes: Sequence[Node], times: Sequence[sympy.Expr], digits: int, underflow: bool = False
 ) -> list[list[arb]]:
     """Return what `estimate` does for each of several nodes, sharing the work."""
     if not times:
         return [[] for _ in nodes]
     with deep_stack():
-        return _Search(nodes, times, digits).result()
+        return _Search(nodes, times, digits, underflow).result()
 
 
 class _Search:
     """Lowers the floor until the result stands above it, and adds bits for what cancels."""
 
-    def __init__(self, nodes: Sequence[Node], times: Sequence[sympy.Expr], digits: int) -> None:
+    def __init__(
+        self, nodes: Sequence[Node], times: Sequence[sympy.Expr], digits: int, underflow: bool
+    ) -> None:
+        self.underflow = underflow
         self.digits, self.wanted = digits, bits_for(digits) + 3
         with working_precision(2 * self.wanted + 256):
             self.times = [fraction(sympy.S(time)) for time in times]
@@ -81,19 +89,26 @@ class _Search:
                 f"the integrals are nested too deeply, or are too steep, for the limit of "
                 f"{limits.QUADRATURE_WORK:,} operations"
             ) from None
+        if any(size(ball.abs_upper()) < _LEAST_SIZE for ball in self._balls() if ball.rad() > 0):
+            raise PrecisionError(
+                "the value is below 10^(−10^13), which is too small to integrate. "
+                "Ask for a time nearer to the mean life."
+            )
         if all(ball.is_finite() for ball in self._balls()):
             raise self._shortfall("the terms cancel, and the value may be 0")
         raise self._shortfall("an integrand is not a finite number")
 
     def _balls(self) -> list[arb]:
-        return [ball for column in self.columns for ball in column]
+        """List the results that must earn their digits."""
+        balls = (ball for column in self.columns for ball in column)
+        return [x for x in balls if not (self.underflow and x.abs_upper() < UNDERFLOW)]
 
     def _earn(self, wanted: int, bits: int, limit: float) -> bool:
         """Run until every ball has the bits wanted. Give up if nothing helps any more."""
         expected = math.inf
         for _ in range(_MOST_RUNS):
             limit -= self._run(bits + self.extra, limit)
-            worst = min(self._balls(), key=arb.rel_accuracy_bits)
+            worst = min(self._balls(), key=arb.rel_accuracy_bits, default=arb(0))
             earned = worst.rel_accuracy_bits() if worst.is_finite() else 0
             if earned >= wanted:
                 return True

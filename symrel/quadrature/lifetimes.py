@@ -60,36 +60,25 @@ class Distribution:
         """Enclose the first time at which the cumulative hazard reaches this value."""
         if self.cumulative_hazard(arb(0)) >= hazard:
             return arb(0)
-        lower, upper = self._bracket(hazard, guess.mid())
-        if not upper.is_finite():
-            return upper
-        x = upper
+        x, lower, upper, stride = guess.mid(), arb(0), arb.pos_inf(), arb(2)
         for _ in range(4 * ctx.prec):
             reached = self.cumulative_hazard(x)
-            slope = x * self.pdf(x) / (self.sf(x) * reached)
             if reached.overlaps(hazard) and reached.is_finite():
                 return self._enclosed(hazard, x, lower, upper)
             lower, upper = (x, upper) if reached < hazard else (lower, x)
             # Newton's step on logarithmic axes, where a hazard is nearly straight.
-            x = (x * ((hazard / reached).log() / slope).exp()).mid()
-            if not lower < x < upper:
-                x = (lower * upper).sqrt().mid()
-                if not lower < x < upper:
+            step = (hazard / reached).log() * reached / (x * self.pdf(x) * reached.exp())
+            x, stride = (
+                (x * step.exp()).mid(),
+                stride if lower > 0 and upper.is_finite() else stride**2,
+            )
+            low = lower if lower > 0 else upper / stride
+            high = upper if upper.is_finite() else lower * stride
+            if not low < x < high:
+                x = (low * high).sqrt().mid()
+                if not low < x < high or stride > 2**2000:
                     break
         return lower.union(upper)
-
-    def _bracket(self, hazard: arb, guess: arb) -> tuple[arb, arb]:
-        lower = upper = guess
-        for step in range(64):
-            if not self.cumulative_hazard(lower) < hazard:
-                lower = (lower / arb(2) ** 2**step).mid()
-            elif not self.cumulative_hazard(upper) > hazard:
-                upper = (upper * arb(2) ** 2**step).mid()
-            else:
-                return lower, upper
-            if upper > guess * 2**1000:
-                break
-        return lower, arb.nan()
 
     def _enclosed(self, hazard: arb, x: arb, lower: arb, upper: arb) -> arb:
         for bits in range(ctx.prec - 8, 8, -8):
@@ -137,6 +126,9 @@ class _Gamma(Distribution):
     def sf(self, x: arb) -> arb:
         early = self.rate * x < self.shape
         return 1 - self._at(self.lower, x) if early else self._at(self.upper, x)
+
+    def cumulative_hazard(self, x: arb) -> arb:
+        return -self.sf(x).log() if self.rate * x > self.shape else -(-self.cdf(x)).log1p()
 
     def _at(self, function: Function, x: arb) -> arb:
         """Evaluate at the middle of a ball, where Arb is tight, and add what the radius can do."""
@@ -191,6 +183,11 @@ class _Lognormal(Distribution):
         score = (x.log() - self.mu) / self.width
         return self.weight / x * (-score * score).exp()
 
+    def time_of(self, hazard: arb, guess: arb) -> arb:
+        early = hazard < 0.5
+        score = -(-2 * (-hazard).expm1()).erfcinv() if early else (2 * (-hazard).exp()).erfcinv()
+        return (self.mu + self.width * score).exp()
+
 
 class _Constant(Distribution):
     def __init__(self, p: sympy.Expr) -> None:
@@ -230,13 +227,18 @@ class _Expression(Distribution):
         self.life = life
         self.failed, self.working = (
             _monotone(accurate(partial(balls.compiled, form, [t])))
-            for form in (life.cdf(), life.sf())
+            for form in (_by_tails(life.cdf(), sympy.S.Zero), _by_tails(life.sf(), sympy.oo))
         )
+        self.clipped = life.has(sympy.Min, sympy.Max)
         self.density = accurate(lambda: balls.compiled(_density(life), [t]))
         # Far out, a survival function such as exp(−exp(t)) has no digits left for a logarithm.
         self.hazard: Function | None = None
         if isinstance(survival := life.sf(), sympy.exp):
             self.hazard = _monotone(accurate(partial(balls.compiled, -survival.exp, [t])))
+
+    def is_outside(self, x: arb) -> bool:
+        """Tell whether a time is past the support, or no more than a rounding into it."""
+        return self.working(x).is_zero() or self.failed((x - x / 2**ctx.prec * 4).mid()).is_zero()
 
     def cumulative_hazard(self, x: arb) -> arb:
         return self.hazard(x) if self.hazard and x > 0 else super().cumulative_hazard(x)
@@ -250,7 +252,25 @@ class _Expression(Distribution):
     def pdf(self, x: arb) -> arb:
         if x.is_zero():
             return to_ball(sympy.limit(_density(self.life), t, 0, "+"))
+        # Where a root of Max(0, t − a) is flat, its slope is written as 0/0.
+        if self.clipped and (self.failed(x).is_zero() or self.working(x).is_zero()):
+            return arb(0)
         return self.density(x)
+
+
+@lru_cache(maxsize=256)
+def _by_tails(form: sympy.Expr, end: sympy.Expr) -> sympy.Expr:
+    """Write each erf by the erfc that is small towards an end, so that the 1s cancel exactly."""
+    large, small = {}, {}
+    for call in form.atoms(sympy.erf, sympy.erfc):
+        with working_precision(64):
+            score = to_ball(call.args[0], {t: arb(2) ** (4000 if end else -4000)})
+        if abs(score) > 30:
+            sign, tail = 1 if score > 0 else -1, sympy.Dummy()
+            erf = sign * (1 - tail)
+            large[call] = erf if isinstance(call, sympy.erf) else 1 - erf
+            small[tail] = sympy.erfc(sign * call.args[0], evaluate=False)
+    return sympy.expand_mul(form.xreplace(large), deep=False).xreplace(small) if large else form
 
 
 @lru_cache(maxsize=256)
@@ -287,6 +307,7 @@ def accurate(make: Callable[[], Function]) -> Function:
                 before, value = value, made(bits + extra)(x)
             # Arb takes exp(x) for 1 ± x until it has the bits to tell them apart.
             unresolved = value.contains(0) and value.rad() < arb(2) ** -(bits + extra)
+            unresolved = unresolved or value.is_nan()
             if extra > 64 and not (unresolved or value.rad() < before.rad() / 2):
                 break
             extra *= 4
@@ -348,7 +369,7 @@ def age_function(life: Lifetime, dormancy: sympy.Expr) -> Function:
     def age(x: arb) -> arb:
         x = x.mid()  # An age can be infinitely steep, and must not magnify the time's rounding.
         # Outside its support many ages have the same hazard, and the spare keeps its own.
-        if x.is_zero() or awake.sf(x).is_zero() or awake.cdf(x).is_zero():
+        if x.is_zero() or (isinstance(awake, _Expression) and awake.is_outside(x)):
             return x
         return awake.time_of(share * awake.cumulative_hazard(x), x)
 

@@ -91,7 +91,8 @@ class Panel:
         run = half * (1 + chebyshev.rough_nodes(self.order)[2]) / math.log(2)
         scale = (self.chart.log_length - math.log(half)) / math.log(2)
         last, near = (-1, -3) if side > 0 else (0, 2)
-        slopes = [(size(x[near]) - size(x[last])) / run for x in self.samples if _is_clear(x[last])]
+        # Far out in a tail, the sizes themselves are too large for floats to tell apart.
+        slopes = [size(x[near].mid() / x[last]) / run for x in self.samples if _is_clear(x[last])]
         sizes = [scale + size(samples[last]) for samples in self.samples]
         return sizes, min(slopes, default=math.inf)
 
@@ -103,7 +104,7 @@ class Panel:
             for i in range(max(1, self.order // 8), self.order // 2):
                 if _is_clear(inwards[i]) and _is_clear(inwards[i + 1]):
                     run = math.log2((1 + nodes[i + 1]) / (1 + nodes[i]))
-                    slopes.append((size(inwards[i + 1]) - size(inwards[i])) / run + 1)
+                    slopes.append(size(inwards[i + 1] / inwards[i]) / run + 1)
                     break
         return min(slopes) / abs(self.tile.warp) if slopes else None
 

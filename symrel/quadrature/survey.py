@@ -176,7 +176,11 @@ def _find_peaks(found: Survey, cells: list[tuple[fmpq, fmpq]]) -> None:
         found.sharpness = 12
     for i, (start, end) in enumerate(cells):
         around = [-math.inf, *depths[max(0, i - 2) : i + 3]]
-        if depths[i] < max(_NARROW, *around) or start in found.kinks or end in found.kinks:
+        # Halving stops at a singular kink, and leaves a cell beside it that is as narrow.
+        near = end - start if end - start < end / 2**16 and not found.smooth else 0
+        if depths[i] < max(_NARROW, *around) or any(
+            start - near <= kink <= end + near for kink in found.kinks
+        ):
             continue
         if not found.peaks or start - found.peaks[-1][0] > 4 * (end - start):
             found.peaks.append(((start + end) / 2, (end - start) / 2))

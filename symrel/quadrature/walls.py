@@ -89,7 +89,11 @@ class Surveyor:
             # The wall is no plane. Keep the places at which it is known to be singular.
             _add(walls, plane, Kind.LAYER, NOUGHT)
             for age in curved:
-                self._substitute(walls, {(((0, UNIT),), Kind.EDGE): NOUGHT}, {0: age.time})
+                own: Walls = {(((0, UNIT),), Kind.EDGE): NOUGHT}
+                for position, _, mark in self._landmarks(age.life).marks:
+                    if mark is Kind.KINK:
+                        _add(own, {0: UNIT, _CONSTANT: -position}, mark, NOUGHT)
+                self._substitute(walls, own, {0: age.time})
 
     def _integrate(self, walls: Walls, integral: Integral) -> None:
         index, inner = integral.variable, self.walls(integral.operands)

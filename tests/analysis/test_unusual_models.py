@@ -23,6 +23,8 @@ from symrel import (
     closed_form,
     density,
     mttf,
+    numpy_function,
+    reliability,
     sensitivity,
     sequence_integral,
     t,
@@ -176,3 +178,103 @@ def test_a_warm_custom_spare_at_tiny_and_late_times():
     for cdf in (1 - exp(-(t**2)), (exp(t**2) - 1) / exp(t**2)):
         assert_near(unreliability(warm(cdf), 1e-80), unreliability(named, 1e-80), 14)
     assert_near(unreliability(warm(1 - exp(1 - exp(t))), 200, digits=5), 1, 5)
+
+
+def test_mttf_of_a_steep_lifetime_beside_a_long_tail():
+    model = weibull("A", 0.5) & weibull("B", 8)
+    with mpmath.workdps(30):
+        both = mpmath.quad(lambda x: 2 * x * mpmath.exp(-x - x**16), [0, 0.5, 1, 1.2, 2])
+        assert_near(mttf(model), 2 + mpmath.gamma(1.125) - both, 14)
+
+
+def test_a_numpy_function_with_a_probability_that_contains_t():
+    model = Event("A", Probability(t / (1 + t))) & Event("B", Exponential(1))
+    assert numpy_function(model)([0, 1]) == pytest.approx([0, float(1 - exp(-1)) / 2], rel=1e-14)
+
+
+def test_a_tail_that_is_too_small_to_integrate():
+    model = ColdSpare(weibull("A", 8), weibull("B", 7.5))
+    assert list(numpy_function(model, reliability=True)([1e-3, 1000])) == [1, 0]
+    with pytest.raises(LimitError, match="too small"):
+        reliability(model, 1000)
+
+
+@pytest.mark.parametrize(
+    "cdf",
+    [
+        1 - exp(-sympy.sqrt(sympy.Max(0, t - 1))),
+        (1 - exp(-(t**2))) ** Rational(3, 10),
+    ],
+    ids=["three-parameter Weibull", "exponentiated Weibull"],
+)
+def test_a_custom_density_whose_formula_is_0_over_0(cdf):
+    failed = sympy.lambdify(t, cdf, "mpmath")
+    with mpmath.workdps(30):
+        expected = mpmath.quad(lambda x: failed(x) * mpmath.exp(x - 2), [0, 1, 2])
+    model = ColdSpare(Event("A", Custom(cdf)), Event("B", Exponential(1)))
+    assert_near(unreliability(model, 2), expected, 14)
+
+
+def test_a_warm_spare_with_a_singular_start_after_time_0():
+    power = Rational(3, 2)
+    model = warm(sympy.Piecewise((0, t < 1), (1 - exp(-((t - 1) ** power)), True)), 0.125)
+    with mpmath.workdps(30):
+        # Dormant time after 1 counts 0.125^(2/3) = 1/4.
+        working = mpmath.quad(
+            lambda x: mpmath.exp(-x - (2 - 3 * max(0, x - 1) / 4) ** 1.5), [0, 1, 3]
+        )
+        assert_near(reliability(model, 3), working + mpmath.exp(-3), 14)
+
+
+def test_a_warm_spare_whose_cdf_is_written_with_erf():
+    # The Birnbaum–Saunders distribution, Φ(√t − 1/√t).
+    model = warm((1 + sympy.erf((sympy.sqrt(t) - 1 / sympy.sqrt(t)) / sympy.sqrt(2))) / 2)
+
+    def integrand(x):
+        guess = mpmath.sqrt(x) - 1 / mpmath.sqrt(x)
+        failed = mpmath.ncdf(guess)
+        target = mpmath.log(-mpmath.expm1(mpmath.log1p(-failed) / 2))
+        score = mpmath.findroot(lambda z: mpmath.log(mpmath.ncdf(z)) / target - 1, guess)
+        age = (score / 2 + mpmath.sqrt(score**2 / 4 + 1)) ** 2
+        end = mpmath.sqrt(age + 2 - x)
+        return mpmath.exp(-x) * mpmath.ncdf(end - 1 / end)
+
+    with mpmath.workdps(30):
+        expected = mpmath.quad(integrand, [0, 0.1, 0.5, 2], method="gauss-legendre", maxdegree=4)
+    assert_near(unreliability(model, 2, digits=10), expected, 9)
+
+
+X, Y = sympy.symbols("x y")
+
+
+def test_a_typed_warm_weibull_spare():
+    d = sympy.Symbol("d")
+    typed = sympy.Integral(exp(-X) * (1 - exp(-((t - X + sympy.sqrt(d) * X) ** 2))), (X, 0, t))
+    with mpmath.workdps(30):
+        pace = 1 - mpmath.sqrt(0.5)
+        expected = mpmath.quad(
+            lambda x: -mpmath.exp(-x) * mpmath.expm1(-((2 - pace * x) ** 2)), [0, 2]
+        )
+    assert_near(sequence_integral(typed, 2, values={d: 0.5}), expected, 14)
+    assert_near(sequence_integral(typed).as_expr().subs({d: 0.5, t: 2}).evalf(20), expected, 14)
+
+
+@pytest.mark.parametrize(
+    ("typed", "expected"),
+    [
+        (sympy.Integral(sympy.Derivative(1 - exp(-X), X), (X, 0, t)), 1 - exp(-t)),
+        (
+            sympy.Sum(sympy.Integral(Y * exp(-Y * X), (X, 0, t)), (Y, 1, 2)),
+            2 - exp(-t) - exp(-2 * t),
+        ),
+        (
+            sympy.Integral(exp(-2 * X), (X, 0, t)) / sympy.Integral(exp(-X), (X, 0, t)),
+            (1 + exp(-t)) / 2,
+        ),
+        (sympy.Integral(X * exp(-sympy.Integral(Y, (Y, 0, X))), (X, 0, t)), 1 - exp(-(t**2) / 2)),
+    ],
+    ids=["derivative", "sum", "conditional", "hazard"],
+)
+def test_typed_integrals_inside_other_operations(typed, expected):
+    assert_is(sequence_integral(typed, 2), expected.subs(t, 2))
+    assert sympy.simplify(sequence_integral(typed).as_expr() - expected) == 0
