@@ -22,8 +22,6 @@ _FUNCTIONS = {
     sympy.uppergamma: r"\Gamma",
     sympy.lowergamma: r"\gamma",
 }
-# A fraction with a larger denominator is written as a decimal, if it has one.
-_SIMPLE = 12
 _GROUP = 10
 
 
@@ -71,11 +69,14 @@ class Arithmetic:
         self.notation, self.room, self.inline = notation, room, inline
         self.names: dict[Any, str] = {t: "t"}
         self.times: set[Any] = {t}
+        # A coefficient with a larger denominator is written as a decimal, if it has one.
+        self.simple = 12
 
     def with_names(self, names: Mapping[Any, str], times: Iterable[Any] = ()) -> Arithmetic:
         """Return a writer that knows further names."""
         other = Arithmetic(self.notation, self.room, inline=self.inline)
         other.names, other.times = {**self.names, **names}, {*self.times, *times}
+        other.simple = self.simple
         return other
 
     @property
@@ -127,7 +128,7 @@ class Arithmetic:
                 above.append(factor)
         upper, lower = [*map(self._factor, above)], [*map(self._factor, below)]
         size = abs(number)
-        if size.q > _SIMPLE and (text := decimal(size)):
+        if size.q > self.simple and (text := decimal(size)):
             upper.insert(0, digits(text))
         else:
             upper[:0] = [digits(decimal(sympy.Integer(size.p)) or "")] * (size.p != 1)

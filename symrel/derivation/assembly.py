@@ -118,7 +118,7 @@ def derive(
     else:
         system = _with_defaults(model, values)
         blocks = _fault_tree(system, settings)
-    title = system.title.strip() or "Derivation of the system's reliability"
+    title = system.title.strip() or "Derivation of the system’s reliability"
     return Derivation(title, list(_reported(blocks)), room, standalone)
 
 
@@ -205,7 +205,8 @@ def _notation(system: System, unnamed: list[str]) -> Notation:
     gates = system.gates
     order = inputs_first([system.top], lambda x: gates[x].inputs[::-1] if x in gates else ())
     named = [x for x in dict.fromkeys([*reversed(order), *gates]) if x in gates and gates[x].named]
-    linked = system.dependencies or system.constraints or Leaves(system).propagating
+    linked = system.constraints or Leaves(system).propagating
+    linked = linked or any(system.top in (x.trigger, *x.targets) for x in system.dependencies)
     alone = not linked and all(system.top not in gate.inputs for gate in gates.values())
     top = {system.top: TOP} if alone and system.top in named else {}
     notation = Notation(

@@ -46,6 +46,7 @@ class MultiStateSections:
 
     def __init__(self, page: Page, system: MultiStateSystem, demands: list[Any] | None) -> None:
         self.page, self.system, self.demands = page, system, demands
+        page.writer.simple = 1  # Probabilities read as the decimals that they were typed as.
         self.components = [name for name in system.order() if name in system.components]
         self.structures = [name for name in system.order() if name in system.blocks]
 

@@ -25,6 +25,7 @@ from symrel.qualitative import product_rules
 from symrel.qualitative.chance import Variants
 from symrel.qualitative.leaves import Leaves
 from symrel.qualitative.products import ConditionalFaultTree, DisjointProducts, Product
+from symrel.qualitative.reduction import Reduction
 from symrel.qualitative.spares import Spares
 
 # The most products that are listed, and the most events with which they are looked for.
@@ -74,7 +75,9 @@ class Steps:
             if name in gates and gates[name].kind in DYNAMIC_KINDS
         )
         tangled |= bool(self.system.dependencies and spares.chains)
-        return self.small and (not tangled or len(self.system.events) <= _ENTANGLED_EVENTS)
+        return self.small and (
+            not tangled or Reduction(self.leaves, None).largest_tangle() <= _ENTANGLED_EVENTS
+        )
 
     @cached_property
     def _integrals(self) -> Integrals:

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import accumulate, groupby
 
 from symrel.derivation.boxes import Box
 from symrel.derivation.document import Block, Words
@@ -15,8 +17,10 @@ Cell = str | Words | Box
 
 # The sizes to try: TeX's commands, the scale of the glyphs, and the gap between columns.
 _SIZES = (("", 1.01, 12), (r"\small", 0.935, 9), (r"\footnotesize", 0.86, 6))
-# A table cannot break across pages, so a long one is set in several of this many lines.
-_LINES = 26
+# A table cannot break across pages. Past so many lines it is cut into parts, of which two fill one.
+_WHOLE, _PART = 32, 20
+# Points between parts that stand side by side.
+_APART = 24
 
 
 def _latex(cell: Cell, wraps: bool = False) -> str:
@@ -82,7 +86,7 @@ class Table(Block):
                 room = (width - gap * (len(columns) - 1)) / scale
                 if sum(floors) <= room:
                     widths = _shared_out(floors, natural, room)
-                    return self._tabular(columns, natural, widths, (command, scale, gap))
+                    return self._tabular(columns, natural, widths, (command, scale, gap), width)
         return ""
 
     def _tabular(
@@ -91,6 +95,7 @@ class Table(Block):
         natural: list[float],
         widths: list[float],
         size: tuple[str, float, int],
+        width: float,
     ) -> str:
         command, scale, gap = size
         wraps = [given < wanted for given, wanted in zip(widths, natural, strict=True)]
@@ -104,23 +109,40 @@ class Table(Block):
         def line(cells: Sequence[Cell]) -> str:
             return " & ".join(map(_latex, cells, wraps)) + r" \\"
 
-        chunks: list[list[str]] = [[]]
-        height = 0.0
-        for number, row in enumerate(rows):
-            if height >= _LINES and len(rows) - number > 2:
-                chunks.append([])
-                height = 0
-            height += max(_natural(x) // (y + 1) + 1 for x, y in zip(row, widths, strict=True))
-            chunks[-1] += [r"\addlinespace"] * (number in self.groups and bool(chunks[-1]))
-            chunks[-1].append(line(row))
+        heights = [
+            max(_natural(x) // (y + 1) + 1 for x, y in zip(row, widths, strict=True))
+            for row in rows
+        ]
+        own = scale * sum(widths) + gap * (len(widths) - 1)
+        across = max(int((width + _APART) // (own + _APART)), 1)
+        chunks = [
+            [
+                text
+                for n in part
+                for text in [
+                    *[r"\addlinespace"] * (n in self.groups and n > part[0]),
+                    line(rows[n]),
+                ]
+            ]
+            for part in _parts(heights, across)
+        ]
         settings = r"\setlength{\unitlength}{1em}" * any(wraps) + command
         settings += (
             rf"\setlength{{\tabcolsep}}{{{gap / 2:g}pt}}\renewcommand{{\arraystretch}}{{1.15}}"
         )
-        start = [rf"\begin{{center}}{settings}", rf"\begin{{tabular}}{{@{{}}{layout}@{{}}}}"]
-        start += [r"\toprule", line(head), r"\midrule"]
-        end = [r"\bottomrule", r"\end{tabular}", r"\end{center}"]
-        return "\n".join(text for chunk in chunks for text in (*start, *chunk, *end))
+        align = "[t]" * (min(across, len(chunks)) > 1)
+        start = [
+            rf"\begin{{tabular}}{align}{{@{{}}{layout}@{{}}}}",
+            r"\toprule",
+            line(head),
+            r"\midrule",
+        ]
+        parts = ["\n".join([*start, *x, r"\bottomrule", r"\end{tabular}"]) for x in chunks]
+        apart = rf"\hspace{{{_APART}pt}}%" + "\n"
+        return "\n".join(
+            f"\\begin{{center}}{settings}\n{apart.join(parts[n : n + across])}\n\\end{{center}}"
+            for n in range(0, len(parts), across)
+        )
 
     @staticmethod
     def _listed(columns: list[list[Cell]]) -> str:
@@ -134,6 +156,16 @@ class Table(Block):
     def markdown(self, width: float) -> str:
         head, *rows = ([*map(_markdown, row)] for row in zip(*self._columns(), strict=True))
         return "\n".join(f"| {' | '.join(row)} |" for row in (head, [":--"] * len(head), *rows))
+
+
+def _parts(heights: list[float], across: int) -> list[list[int]]:
+    """Deal the numbers of the rows into parts of about equal height."""
+    total = sum(heights)
+    across = min(across, math.ceil(total / _PART))
+    count = 1 if total <= _WHOLE else across * math.ceil(total / _PART / across)
+    above = accumulate([0.0, *heights[:-1]])
+    places = groupby(enumerate(above), lambda row: row[1] * count // total)
+    return [[number for number, _ in part] for _, part in places]
 
 
 def _shared_out(floors: list[float], natural: list[float], room: float) -> list[float]:

@@ -21,7 +21,7 @@ from symrel.formats.models import as_system
 from symrel.formula import build
 from symrel.formula.nodes import Formula
 from symrel.model.graph import beneath
-from symrel.model.parts import DYNAMIC_KINDS
+from symrel.model.parts import DYNAMIC_KINDS, SPARE_KINDS
 from symrel.model.system import System
 from symrel.numbers.precision import DEFAULT_DIGITS
 from symrel.numbers.value import Value
@@ -64,7 +64,7 @@ class Case(Chance):
 
     @cached_property
     def reduced_tree(self) -> Any:
-        """The top with all that the case decides put in. Dynamic gates stay as they are."""
+        """The top with all that the case decides put in. Other dynamic gates stay as they are."""
         return self._table._reduced(self._row)
 
     def __repr__(self) -> str:
@@ -152,6 +152,12 @@ class CaseTable(Sequence[Case]):
         for name, modes in affecting.items() if not system.constraints else ():
             known |= {name: True} if set(modes).intersection(row.selective) else {}
         static = {x: gate for x, gate in system.gates.items() if gate.kind not in DYNAMIC_KINDS}
+        # A spare gate with nothing left to use has failed, in whatever order that came about.
+        for name in beneath([system.top], system.gates):
+            gate = system.gates.get(name)
+            spent = gate and gate.kind in SPARE_KINDS and all(map(known.get, gate.inputs))
+            if spent and name not in known:
+                known[name] = True
         nodes: dict[str, Any] = {}
         for name in beneath([system.top], static):
             if name in known:

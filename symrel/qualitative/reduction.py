@@ -52,6 +52,17 @@ class Reduction:
             graph |= self._searched(name)
         return graph
 
+    def largest_tangle(self) -> int:
+        """Return the most events in a module whose dynamic gates depend on each other."""
+        try:
+            order = beneath([TOP], self.gates)
+        except Cycle:
+            return len(self.system.events)
+        if self._entangled(order):
+            return len(self.system.events)
+        tangles = (beneath([name], self.gates) for name in self._dependent_modules(order))
+        return max((sum(x not in self.gates for x in names) for names in tangles), default=0)
+
     def _key(self, name: str) -> str:
         """Return the graph's name for an event or a gate, with all that can fail it."""
         return (_NODE if name in self.forced or name in self.system.gates else _LEAF) + name

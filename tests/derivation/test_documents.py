@@ -35,8 +35,6 @@ TWO_COLUMNS = r"""\documentclass[twocolumn]{article}
 \usepackage[T1]{fontenc}\usepackage{lmodern,amsmath,amssymb,array,booktabs,graphicx}
 \usepackage[a4paper,textwidth=500pt,columnsep=20pt]{geometry}
 \begin{document}\input{fragment}\end{document}"""
-QUICK = {"feedwater", "isolation_time", "work_sharing", "relay_star_10"}
-EXAMPLES = [x if x in QUICK else pytest.param(x, marks=pytest.mark.slow) for x in examples()]
 
 
 def pages(folder, latex):
@@ -57,7 +55,8 @@ def compiles_at_both_widths(folder, model, **options):
     return pages(folder, TWO_COLUMNS) and pages(folder, derive(model, **options).latex)
 
 
-@pytest.mark.parametrize("name", EXAMPLES)
+# Not marked slow: every run of CI compiles them all.
+@pytest.mark.parametrize("name", examples())
 def test_each_example_compiles_with_no_overfull_line(name, tmp_path):
     count = compiles_at_both_widths(tmp_path, symrel.load(name), times=[144])
     assert 1 <= count <= (3 if name == "feedwater" else 6)

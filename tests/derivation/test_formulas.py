@@ -130,6 +130,12 @@ def test_the_integrals_of_nested_spares_read_back():
     assert check_integrals(System(top, parameters=DEFAULTS), 1) == 2
 
 
+def test_the_integrals_of_several_small_tangles_read_back():
+    P, Q, S, M, N, W, X, Y = (Event(x, Exponential(i + 1)) for i, x in enumerate("PQSMNWXY"))
+    pumps, motors = ColdSpare(P, S) & ColdSpare(Q, S), Pand(W, M) | ColdSpare(M, N)
+    assert check_integrals(System(Or(pumps, motors, X & Y)), 0.1)
+
+
 def test_the_cases_of_the_body_network_read_back():
     system = symrel.load("body_network").substitute({"q_1": 0.3, "q_2": 0.6, "q_3": 0.8})
     assert check_integrals(system, 2000)

@@ -87,3 +87,9 @@ def test_cases_whose_delays_start_inside_the_state_graph():
 def test_a_large_table_is_refused():
     with pytest.raises(LimitError, match="more than 5,000 rows"):
         case_table(symrel.load("relay_star_200"))
+
+
+def test_a_spare_gate_whose_inputs_are_all_isolated_is_reduced():
+    P, S, T, V = (symrel.Event(name, symrel.Exponential(1)) for name in "PSTV")
+    system = symrel.System(symrel.ColdSpare(P, S) & V, dependencies=[symrel.Dependency(T, [P, S])])
+    assert [x.reduced_tree for x in symrel.case_table(system)] == [symrel.ColdSpare(P, S) & V, V]
