@@ -61,7 +61,7 @@ def mean_life(system: System, formula: Formula, digits: int) -> Value:
         if not survival.integrates:
             end = _earlier_end(survival, end, small, bits + extra)
         elif isinstance(so_far, Integral):
-            end = _first_end(survival, typical_time(system), end, small)
+            end = _first_end(survival, typical_time(system), end, small, bits + extra)
         (ball,) = enclosure([end], bits, extra)
         with working_precision(bits + extra):
             return ball + arb(0, 2 * small)
@@ -78,11 +78,14 @@ def _earlier_end(survival: Enclosure, end: sympy.Expr, small: arb, bits: int) ->
         return next((x for x, r in zip(times, chances, strict=True) if r * span < small), end)
 
 
-def _first_end(survival: Enclosure, time: sympy.Expr, end: sympy.Expr, small: arb) -> sympy.Expr:
+def _first_end(
+    survival: Enclosure, time: sympy.Expr, end: sympy.Expr, small: arb, bits: int
+) -> sympy.Expr:
     """Do as `_earlier_end` for an R that is dear far out in its tail, by working upwards."""
     with suppress(PrecisionError):
-        while (time := 2 * time) < end:
-            (chance,) = survival([time], 8, GUARD_BITS)
+        while (time := 4 * time) < end:
+            # The error of quadrature is relative, and that of a proved route absolute.
+            (chance,) = survival([time], 8 if survival.estimates else bits, GUARD_BITS)
             with working_precision(64):
                 if chance * balls.to_ball(end) < small:
                     return time

@@ -18,9 +18,12 @@ from symrel.lifetimes import Custom, Erlang, Exponential, Gamma, Lognormal, Weib
 from symrel.lifetimes.ends import limit
 from symrel.model.system import System
 from symrel.model.values import by_name
+from symrel.numbers.arithmetic import PLAIN_ROOT, raised
 from symrel.numbers.exact import t
 from symrel.numeric.areas import area
+from symrel.numeric.bounds import needed
 from symrel.numeric.infinity import vanishes
+from symrel.numeric.rescaling import rescaled
 
 # Terms of an expansion of R that a formula for the MTTF may have.
 _TERMS = 2_000
@@ -41,6 +44,8 @@ def at(expression: sympy.Expr, time: sympy.Expr) -> sympy.Expr:
         raise ModelError("a formula needs a finite time, or t. Give one, or ask for a number.")
     if time == 0:
         return limit(expression, time)
+    powers = (x for x in expression.atoms(sympy.Pow) if x.base == t and x.exp.is_Rational)
+    expression = expression.xreplace({x: raised(time, x.exp) for x in powers})
     return expression if time == t else expression.subs(t, time)
 
 
@@ -66,6 +71,9 @@ def mean_life(system: System, values: Any) -> sympy.Expr:
         return expand(working, limit=_TERMS).integral_to_infinity()
     if (total := _from_means(area(working))) is not None:
         return total
+    with suppress(NotExpandable, LimitError):
+        if (total := _of_one_shape(working)) is not None:
+            return total
     if not vanishes(working) and _may_never_fail(system.substitute(values)):
         return sympy.oo
     reliability = 1 - unreliability(system, values)
@@ -74,6 +82,28 @@ def mean_life(system: System, values: Any) -> sympy.Expr:
         if None not in parts:
             return sympy.oo if sympy.oo in parts else sympy.Add(*parts)
     return sympy.Integral(reliability, (t, 0, sympy.oo))
+
+
+def _of_one_shape(working: Node) -> sympy.Expr | None:
+    """Integrate an R that is a sum of terms c·u^n·exp(−a·u), with u = t^shape."""
+    if (changed := rescaled([working], walk([working], needed))) is None:
+        return None
+    (node,), shape = changed
+    if shape.is_Rational and shape.q > PLAIN_ROOT:
+        return None
+    terms = list(expand(node, limit=_TERMS).terms())
+    if any(rate == 0 for _, _, rate in terms):
+        return sympy.oo
+    areas = (
+        c * sympy.rf(1 / shape, n) / _root(rate, shape) ** (n * shape + 1) for c, n, rate in terms
+    )
+    return sympy.gamma(1 + 1 / shape) * sympy.Add(*areas)
+
+
+def _root(power: sympy.Expr, shape: sympy.Expr) -> sympy.Expr:
+    """Undo a power of a product of positive factors."""
+    factors = (x.as_base_exp() for x in sympy.Mul.make_args(power))
+    return sympy.Mul(*(raised(base, k / shape) for base, k in factors))
 
 
 def _may_never_fail(system: System) -> bool:

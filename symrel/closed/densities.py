@@ -9,6 +9,7 @@ from symrel.closed.parts import is_positive
 from symrel.formula import build
 from symrel.formula.nodes import Cdf, Const, Node, Pdf, Sf
 from symrel.lifetimes import Custom, Gamma, Lognormal, Weibull
+from symrel.numbers.arithmetic import raised
 from symrel.numbers.exact import t
 
 _ZERO, _ONE = sympy.S.Zero, sympy.S.One
@@ -105,7 +106,7 @@ def _weibulls(power: sympy.Expr, exponent: sympy.Expr, density: bool) -> list[No
     elif power != 0 and _ONE in rates:
         shape, rate = power + 1, rates.pop(_ONE)
         nodes.append(build.leaf(Pdf, Gamma(shape=shape, rate=rate)))
-        scale *= sympy.gamma(shape) / rate**shape
+        scale *= sympy.gamma(shape) / raised(rate, shape)
     elif power != 0:
         nodes.append(build.leaf(Pdf, Custom(t ** (power + 1) / (power + 1))))
     nodes += [build.leaf(Sf, _weibull(shape, rate)) for shape, rate in rates.items()]
@@ -114,7 +115,7 @@ def _weibulls(power: sympy.Expr, exponent: sympy.Expr, density: bool) -> list[No
 
 def _weibull(shape: sympy.Expr, power_rate: sympy.Expr) -> Weibull:
     factors = (factor.as_base_exp() for factor in sympy.Mul.make_args(power_rate))
-    return Weibull(shape=shape, rate=sympy.Mul(*(base ** (k / shape) for base, k in factors)))
+    return Weibull(shape=shape, rate=sympy.Mul(*(raised(base, k / shape) for base, k in factors)))
 
 
 def _lognormal(power: sympy.Expr, exponent: sympy.Expr) -> list[Node] | None:

@@ -16,6 +16,7 @@ from symrel.closed import printing
 from symrel.closed.parts import pieces
 from symrel.errors import LimitError, ModelError
 from symrel.lifetimes.base import argument
+from symrel.numbers.arithmetic import raised
 from symrel.numbers.exact import exact, t
 
 Values = Mapping[str, sympy.Expr]
@@ -96,7 +97,10 @@ class ClosedForm:
         time = argument(time, "the time", least="zero", timed=True)
 
         def put(expression: sympy.Expr) -> sympy.Expr:
-            return _limit_at_zero(expression) if time == 0 else expression.xreplace({t: time})
+            if time == 0:
+                return _limit_at_zero(expression)
+            powers = (x for x in expression.atoms(sympy.Pow) if x.base == t and x.exp.is_Rational)
+            return expression.xreplace({x: raised(time, x.exp) for x in powers} | {t: time})
 
         definitions = tuple((name, put(value)) for name, value in self.definitions)
         derive = self._derive and _AtTime(self._derive, time)
@@ -197,7 +201,10 @@ def _limit_at_zero(expression: sympy.Expr) -> sympy.Expr:
 def _inlined(expression: sympy.Expr, meanings: Mapping[sympy.Expr, sympy.Expr]) -> sympy.Expr:
     swap = {}
     for piece in pieces(expression):
-        if piece.is_Symbol and piece in meanings:
+        if piece.is_Pow and piece.base.is_Rational and piece.exp.is_Rational:
+            # Left as written, two such powers would be joined into one that has no plain form.
+            swap[piece] = raised(*piece.args)
+        elif piece.is_Symbol and piece in meanings:
             swap[piece] = meanings[piece]
         elif piece.is_Function and piece.func in meanings:
             swap[piece] = meanings[piece.func](*(_inlined(x, meanings) for x in piece.args))

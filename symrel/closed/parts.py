@@ -12,6 +12,8 @@ from functools import cache
 
 import sympy
 
+from symrel.numbers.arithmetic import radical, raised
+
 # Factors of an integrand, past which the rest keep their names.
 _FACTORS = 50
 
@@ -135,9 +137,9 @@ class Parts:
         factors = []
         for factor in sympy.Mul.make_args(base):
             inner, k = factor.as_base_exp()
-            value = inner ** (k * exponent)
+            value = raised(inner, k * exponent)
             if factor.is_Rational and exponent.is_Rational and not value.is_Rational:
-                held = sympy.Pow(factor, exponent, evaluate=False)
+                held = radical(factor, exponent)
                 value = self.radicals.setdefault(held, sympy.Dummy(positive=True))
             elif not exponent.is_Integer and not value.is_number:
                 value = self.name(value)

@@ -13,6 +13,7 @@ from flint import fmpq
 from symrel import limits
 from symrel.errors import LimitError, ModelError
 from symrel.expoly.fields import rational
+from symrel.numbers.arithmetic import raised
 
 # A linear time: the variables in it, in order, with their weights.
 Form = tuple[tuple[int, sympy.Expr], ...]
@@ -249,7 +250,7 @@ def coefficients(terms: Powers) -> dict[Fraction, sympy.Expr]:
         raise too_long()
     alike: dict[Fraction, list[sympy.Expr]] = {}
     for (degree, powers), number in terms.items():
-        factors = (x ** sympy.Rational(k) for x, k in powers if not isinstance(x, tuple))
+        factors = (raised(x, sympy.Rational(k)) for x, k in powers if not isinstance(x, tuple))
         alike.setdefault(degree, []).append(sympy.Mul(rational(number), *factors))
     totals = ((degree, sympy.Add(*alike[degree])) for degree in sorted(alike))
     return {degree: value for degree, value in totals if value != 0}

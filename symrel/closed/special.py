@@ -12,6 +12,7 @@ import sympy
 
 from symrel.closed.factoring import expanded, factored
 from symrel.closed.parts import Part, Parts, Variable, at, is_positive, size, variables
+from symrel.numbers.arithmetic import raised
 
 # The coefficient of each product factor·exp(exponent), by (factor, exponent).
 Terms = dict[tuple[sympy.Expr, sympy.Expr], sympy.Expr]
@@ -203,7 +204,7 @@ def _gamma(s: sympy.Expr, rate: sympy.Expr, x: Variable, k: sympy.Expr) -> list[
         weights = (sympy.ff(s - 1, j) / rate ** (j + 1) for j in range(s))
         return [-w * u ** (s - 1 - j) * sympy.exp(-rate * u) for j, w in enumerate(weights)]
     if is_positive(rate):
-        return list(sympy.Add.make_args(expanded(sympy.lowergamma(s, rate * u) / rate**s)))
+        return list(sympy.Add.make_args(expanded(sympy.lowergamma(s, rate * u) / raised(rate, s))))
     # Kummer's function is the same, and is real for a rate of either sign or 0.
     return [x ** (k * s) / s * sympy.hyper([s], [s + 1], -rate * u)]
 

@@ -11,6 +11,7 @@ from symrel import limits
 from symrel.errors import LimitError, ModelError
 from symrel.lifetimes.base import Lifetime, argument, probability
 from symrel.lifetimes.ends import limit
+from symrel.numbers.arithmetic import raised
 from symrel.numbers.exact import exact, t
 
 
@@ -129,16 +130,17 @@ class Weibull(_Shaped):
     __slots__ = ()
 
     def sf(self, x: Any = t) -> sympy.Expr:
-        return sympy.exp(-((self.rate * exact(x)) ** self.shape))
+        return sympy.exp(-raised(self.rate * exact(x), self.shape))
 
     def pdf(self, x: Any = t) -> sympy.Expr:
-        return self.shape * self.rate**self.shape * exact(x) ** (self.shape - 1) * self.sf(x)
+        weight = self.shape * raised(self.rate, self.shape)
+        return weight * raised(exact(x), self.shape - 1) * self.sf(x)
 
     def dormant(self, dormancy: sympy.Expr) -> Lifetime:
         return Weibull(shape=self.shape, rate=self.rate * self.age_factor(dormancy))
 
     def age_factor(self, dormancy: sympy.Expr) -> sympy.Expr:
-        return dormancy ** (1 / self.shape)
+        return raised(dormancy, 1 / self.shape)
 
 
 class Gamma(_Shaped):
@@ -158,8 +160,8 @@ class Gamma(_Shaped):
 
     def pdf(self, x: Any = t) -> sympy.Expr:
         x = exact(x)
-        weight = self.rate**self.shape / sympy.gamma(self.shape)
-        return weight * x ** (self.shape - 1) * sympy.exp(-self.rate * x)
+        weight = raised(self.rate, self.shape) / sympy.gamma(self.shape)
+        return weight * raised(x, self.shape - 1) * sympy.exp(-self.rate * x)
 
 
 class Lognormal(Lifetime):

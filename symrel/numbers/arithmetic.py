@@ -17,6 +17,8 @@ from symrel.errors import LimitError, ModelError
 # sympy writes these out, by recursion, at whole and half-whole first arguments.
 _RECURRENCES = (sympy.lowergamma, sympy.uppergamma, sympy.expint)
 _LONGEST_RECURRENCE = 50
+# Roots of up to this degree are left to sympy.
+PLAIN_ROOT = 1000
 
 
 def build(function: Any, arguments: Sequence[Any]) -> Any:
@@ -30,7 +32,8 @@ def build(function: Any, arguments: Sequence[Any]) -> Any:
 def _built(function: Any, arguments: Sequence[Any]) -> Any:
     if function is sympy.Pow:
         _check_power(*arguments)
-    elif function is sympy.exp:
+        return raised(*arguments)
+    if function is sympy.exp:
         _check_exponential(*arguments)
     elif function in (sympy.gamma, sympy.factorial, sympy.binomial, sympy.loggamma):
         if any(x.is_Rational and abs(x) > limits.EXPONENT for x in arguments):
@@ -42,6 +45,37 @@ def _built(function: Any, arguments: Sequence[Any]) -> Any:
     elif function is sympy.Mul:
         _check_digits(sum(_digits(x.as_coeff_Mul()[0]) for x in arguments))
     return function(*arguments)
+
+
+def raised(base: sympy.Expr, exponent: sympy.Expr) -> sympy.Expr:
+    """Return base**exponent, also for an exponent of many decimals, as a fitted shape has.
+
+    sympy would write 135**(p/q) as one root of 3**i*5**j, with i and j of the size of q.
+    """
+    wild, rest = [], []
+    for factor in sympy.Mul.make_args(base):
+        number, k = (factor, sympy.S.One) if factor.is_Rational else factor.as_base_exp()
+        if primes := _uneven_primes(number, k * exponent):
+            wild += [sympy.Integer(p) ** (n * k * exponent) for p, n in primes.items()]
+        else:
+            rest.append(factor)
+    return sympy.Mul(*wild, sympy.Mul(*rest) ** exponent) if wild else base**exponent
+
+
+def radical(base: sympy.Expr, exponent: sympy.Expr) -> sympy.Expr:
+    """Return a power of a number as it is written, unless sympy could not work that out later."""
+    if _uneven_primes(base, exponent):
+        return raised(base, exponent)
+    return sympy.Pow(base, exponent, evaluate=False)
+
+
+def _uneven_primes(base: sympy.Expr, exponent: sympy.Expr) -> dict[int, int]:
+    """Factor a fraction, if this power of it would take a huge integer."""
+    if not (exponent.is_Rational and exponent.q > PLAIN_ROOT and base.is_Rational and base.p > 0):
+        return {}
+    primes = base.factors(limit=2**15)
+    above = {n for n in primes.values() if n > 0}
+    return primes if len(above) > 1 or len(set(primes.values()) - above) > 1 else {}
 
 
 def put(expression: Any, values: Mapping[str, sympy.Expr]) -> Any:

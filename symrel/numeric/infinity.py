@@ -7,7 +7,6 @@ from functools import lru_cache
 import sympy
 from flint import arb
 
-from symrel.errors import ModelError
 from symrel.formula import build
 from symrel.formula.nodes import (
     Apply,
@@ -24,7 +23,7 @@ from symrel.formula.nodes import (
     walk,
 )
 from symrel.lifetimes import Custom, Dormant, Lifetime, Probability
-from symrel.numbers.exact import t
+from symrel.lifetimes.ends import limit
 from symrel.numeric import routes
 from symrel.numeric.arithmetic import ARITHMETIC, diagram_rows, outer_operands
 from symrel.numeric.expansions import MEDIUM, expansions
@@ -39,26 +38,7 @@ def survival(life: Lifetime) -> sympy.Expr:
         return survival(life.life) ** life.dormancy
     if not isinstance(life, Custom):
         return sympy.S.One if build.plainest(life) == Probability(0) else sympy.S.Zero
-    try:
-        limit = sympy.limit(_last_piece(life.sf()), t, sympy.oo)
-    except (NotImplementedError, sympy.PoleError):
-        limit = sympy.nan
-    if not limit.is_finite or limit.has(sympy.Limit, sympy.AccumBounds):
-        raise ModelError(f"sympy finds no limit of the CDF {life.cdf()}. Ask for a finite time.")
-    return limit
-
-
-def _last_piece(expression: sympy.Expr) -> sympy.Expr:
-    """Keep what holds for all late times, since sympy's limit of a Piecewise may be wrong."""
-
-    def last(piecewise: sympy.Piecewise) -> sympy.Expr:
-        late = (
-            x for x, when in piecewise.args if when == sympy.true or when.as_set().sup.is_infinite
-        )
-        return next(late, sympy.nan)
-
-    expression = expression.rewrite(sympy.Min, sympy.Max, sympy.Heaviside, sympy.Piecewise)
-    return expression.replace(lambda x: isinstance(x, sympy.Piecewise), last)
+    return limit(life.sf(), sympy.oo)
 
 
 def vanishes(root: Node) -> bool:

@@ -55,6 +55,7 @@ class _Integrator:
         order = walk(roots, needed)
         self.uses = Counter([*roots, *(x for node in order for x in needed(node))])
         self.leaves = {node: leaf_function(node) for node in order if isinstance(node, Leaf)}
+        self.constants = {x: [to_ball(x.value)] for x in order if isinstance(x, Const)}
         self.growth = growth = bounds.Growth(order)
         self.layout = Layout(roots, order, len(times))
         self.tables = {node: Piecewise() for node in self.layout.tabulated}
@@ -242,7 +243,7 @@ class _Frames:
         if integrator.has_table(node):
             return integrator.tables[node](variables[0])
         if isinstance(node, Const):
-            return [to_ball(node.value)]
+            return integrator.constants[node]
         if isinstance(node, Leaf):
             return list(map(integrator.leaves[node], variables[0] if node.free else [arb(0)]))
         if isinstance(node, Apply):

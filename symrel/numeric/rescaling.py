@@ -21,6 +21,7 @@ from symrel.formula.nodes import (
 )
 from symrel.formula.times import Time
 from symrel.lifetimes import Exponential, Weibull
+from symrel.numbers.arithmetic import radical
 from symrel.numeric.bounds import needed
 
 
@@ -46,7 +47,7 @@ def rescaled(roots: Sequence[Node], order: Sequence[Node]) -> tuple[list[Node], 
     for node in order:
         below = [new[operand] for operand in needed(node)]
         if isinstance(node, Leaf) and isinstance(node.life, Weibull):
-            rate = sympy.Pow(node.life.rate, node.life.shape, evaluate=False)
+            rate = radical(node.life.rate, node.life.shape)
             new[node] = build.leaf(type(node), Exponential(rate), node.label)
         else:
             new[node] = below[0] if isinstance(node, Either) else build.rebuild(node, below)

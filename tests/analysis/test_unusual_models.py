@@ -278,3 +278,36 @@ def test_a_typed_warm_weibull_spare():
 def test_typed_integrals_inside_other_operations(typed, expected):
     assert_is(sequence_integral(typed, 2), expected.subs(t, 2))
     assert sympy.simplify(sequence_integral(typed).as_expr() - expected) == 0
+
+
+def test_symbolic_mttf_of_one_weibull_shape():
+    a, b, k = sympy.symbols("a b k")
+    first, second, third = (weibull(*x) for x in (("A", k, a), ("B", k, b), ("C", k, 1)))
+    form = mttf(Pand(first, second) | third, symbolic=True)
+    assert not form.has(sympy.Integral)
+    with mpmath.workdps(30):
+        # With u = t^1.5, the rates 4 and 9 become 8 and 27.
+        def working(x):
+            u = x**1.5
+            return (mpmath.exp(-27 * u) + 27 * -mpmath.expm1(-35 * u) / 35) * mpmath.exp(-u)
+
+        expected = mpmath.quad(working, [0, 0.1, 1, 5, 30])
+    assert_near(form.subs({a: 4, b: 9, k: Rational(3, 2)}).evalf(20), expected, 15)
+
+
+def test_a_fitted_shape_of_many_decimals():
+    shape, rates = "1.734567891234567", ("0.000189", "0.003")
+    model = Pand(*(weibull(name, shape, rate) for name, rate in zip("AB", rates, strict=True)))
+    with mpmath.workdps(30):
+        a, b = ((mpmath.mpf(rate) * 1080) ** mpmath.mpf(shape) for rate in rates)
+        expected = -mpmath.expm1(-b) + b * mpmath.expm1(-a - b) / (a + b)
+    assert_near(unreliability(model, 1080), expected, 14)
+    assert_near(closed_form(model).subs({t: 1080}).as_expr().evalf(20), expected, 14)
+
+
+def test_symbolic_mttf_under_a_fixed_delay():
+    a = sympy.Symbol("a")
+    sensor, relay = Event("S", Exponential(1)), Event("R", Exponential(a))
+    form = mttf(System(sensor, dependencies=[Dependency(relay, [sensor], delay=2)]), symbolic=True)
+    found = mpmath.quad(sympy.lambdify(t, form.function.subs(a, 3), "mpmath"), [0, 2, 8, 50])
+    assert_near(found, (1 - exp(-2) + exp(-2) / 4).evalf(20), 13)
