@@ -10,9 +10,9 @@ import sympy
 
 from symrel import algebra
 from symrel.algebra import Event, Node
-from symrel.boolean.logic import threshold
-from symrel.lifetimes import Custom, Lifetime, Probability
-from symrel.model.parts import GateSpec, Kind
+from symrel.boolean.logic import all_of, threshold
+from symrel.lifetimes import Custom, Exponential, Lifetime, Probability
+from symrel.model.parts import DependencySpec, GateSpec, Kind
 from symrel.model.structure import modes
 from symrel.model.system import System
 
@@ -72,6 +72,22 @@ class Leaves:
                 for other in mode.affects:
                     found.setdefault(other, []).extend([leaf] * (other != name))
         return found
+
+    @cached_property
+    def dependencies(self) -> list[DependencySpec]:
+        """The dependencies, but for those that are an event's only way to fail, at time 0.
+
+        That is how Galileo's `prob` events fail one at a time. In a cut set it is the event itself.
+        """
+        system, idle = self.system, Exponential(0)
+        return [
+            x
+            for x in system.dependencies
+            if system.gates.get(x.trigger) != all_of()
+            or x.delay is not None
+            or [system.events[y].life for y in x.targets if y in system.events] != [idle]
+            or len(x.targets) > 1
+        ]
 
     def forced(self) -> set[str]:
         """Return the events and gates that a dependency or a selective mode can fail."""

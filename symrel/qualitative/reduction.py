@@ -32,7 +32,7 @@ class Reduction:
     def __init__(self, leaves: Leaves, longest: int | None, most_steps: int | None = None) -> None:
         self.most_steps = most_steps
         self.leaves, self.system, self.longest = leaves, leaves.system, longest
-        self.forced = leaves.forced()
+        self.forced = {*leaves.affecting(), *(x for y in leaves.dependencies for x in y.targets)}
         self.gates = self._with_causes()
 
     def graph(self) -> Gates:
@@ -70,7 +70,7 @@ class Reduction:
     def _with_causes(self) -> dict[str, GateSpec]:
         system, key = self.system, self._key
         causes = {name: [_LEAF + x for x in each] for name, each in self.leaves.affecting().items()}
-        for dependency in system.dependencies:
+        for dependency in self.leaves.dependencies:
             for target in dependency.targets:
                 triggers = [key(dependency.trigger)] * (dependency.probability != 0)
                 causes.setdefault(target, []).extend(triggers)

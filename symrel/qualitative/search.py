@@ -62,7 +62,7 @@ class Search:
             )
         dependencies = [
             replace(x, probability=_generic(x.probability), delay=x.delay and Exponential(1))
-            for x in system.dependencies
+            for x in leaves.dependencies
         ]
         return System.from_parts(system.top, events, system.gates, dependencies, system.constraints)
 
@@ -81,7 +81,9 @@ class Search:
     ) -> list[History]:
         observer, found = self._observer, _Found()
         start = observer.network(observer.top if name is None else observer.failed(name))
-        level: dict[History, set[int]] = {(): self._reached(start)}
+        # A constant that is true is a source, which fails at time 0.
+        begun = [x for _, x in self._instants.start(start) or ()] if start.atoms() else [start]
+        level: dict[History, set[int]] = {(): set().union(*map(self._reached, begun))}
         length = 0
         while True:
             for history, states in level.items():

@@ -29,6 +29,7 @@ from symrel import (
     minimal_cut_sets,
     without,
 )
+from symrel.formats.galileo.reader import from_text
 from tests.support import oracle
 from tests.support.random_models import GATES, MARKOV, describe, mixed_system, random_system
 
@@ -147,6 +148,19 @@ def test_parity_has_single_events_as_its_sets_whatever_its_depth():
 def test_constant_tops():
     assert sets(A & ~A) == set()
     assert sets(~A) == {frozenset()}
+
+
+def test_a_true_constant_has_failed_before_all_events():
+    assert sequences(A | And()) == [""]
+    assert sequences(Vote(2, And(), A, B)) == ["A", "B"]
+    assert sets(ColdSpare(And(), S) & A) == spelled("AS")
+    assert sets(Pand(And(), A) | Pand(B, And())) == spelled("A")
+
+
+def test_galileo_events_that_fail_at_time_0_are_members_of_cut_sets():
+    system = from_text("toplevel T; T or P C; P pand A B; A prob=0.5; B prob=1; C lambda=1;")
+    assert sets(system) == spelled("C", "AB")
+    assert sequences(system) == ["C", "AB"]
 
 
 def test_refusals(monkeypatch):
