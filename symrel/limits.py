@@ -72,3 +72,5 @@ RANGE_POINTS = 100_000
 FIGURE_CURVES = 30
 FIGURE_SYMBOLS = 1_000
 FIGURE_DECISIONS = 300
+# Jumps of one curve, such as periodic tests.
+FIGURE_JUMPS = 500

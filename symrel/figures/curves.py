@@ -19,11 +19,14 @@ from symrel.figures import labels
 from symrel.figures.figure import Figure, styled
 from symrel.figures.labels import Label
 from symrel.formats.models import as_model
+from symrel.model.structure import is_timed
 from symrel.model.values import by_name
 from symrel.multistate import MultiStateSystem
-from symrel.numbers.exact import checked_time, exact
+from symrel.numbers.exact import checked_time, exact, t
 
 _POINTS, _FEW_POINTS, _DIGITS, _DECADES = 100, 40, 8, 4
+# In periods.
+_NEAR_A_JUMP = [sympy.Rational(n, 1000) for n in (-1, 1, 300)]
 # Okabe and Ito's colours. With the dashes, curves stay apart in grey print too.
 _COLOURS = "#0072B2", "#D55E00", "#009E73", "#000000", "#CC79A7", "#E69F00", "#56B4E9"
 _DASHES = (), (5, 1.6), (6, 1.4, 1, 1.4), (1, 1.3), (9, 2), (4, 1.3, 1, 1.3, 1, 1.3), (2.5, 1.5), ()
@@ -96,6 +99,7 @@ def plot(
             # Where a probability contains t, the points of a curve share no work.
             count = _FEW_POINTS if any(x.system.timed for x in variants) else _POINTS
             times = _grid(time, count, log, log_x)
+            times = sorted({*times, *(x for y in variants for x in _around_jumps(y, times))})
             curves = _in_time(variants, times, level, quantity, Workers(jobs, executor))
     if unit:
         across = labels.joined([across, " (", labels.plain(str(unit)), ")"])
@@ -176,6 +180,31 @@ def _grid(time: Any, count: int, log: bool, log_x: bool) -> list[sympy.Expr]:
     if not log:  # A shape below 1 makes a curve leave 0 vertically.
         shares[1:1] = [shares[1] / 16, shares[1] / 4]
     return [start + (end - start) * share for share in shares]
+
+
+def _around_jumps(variant: _Variant, grid: list[sympy.Expr]) -> Iterator[sympy.Expr]:
+    """Yield times on both sides of each periodic test, which an even grid would blur or miss."""
+    if isinstance(variant.system, MultiStateSystem) or not variant.system.timed:
+        return
+    system, start, end = variant.system.bound(variant.values), grid[0], grid[-1]
+    chances = [x.life.p for x in system.events.values() if is_timed(x.life)]
+    chances += [x.probability for x in system.dependencies]
+    counters = {x.args[0] for p in chances for x in p.atoms(sympy.floor, sympy.ceiling)}
+    found = 0
+    for counter in counters:
+        slope, first = counter.diff(t), counter.xreplace({t: start})
+        if not (slope.is_Rational and first.is_Rational and slope > 0):
+            continue
+        numbers = range(math.ceil(first), math.ceil(first + slope * (end - start)))
+        if (found := found + numbers.stop - numbers.start) > limits.FIGURE_JUMPS:
+            raise LimitError(
+                f"the curve has more than the limit of {limits.FIGURE_JUMPS} jumps, such as "
+                "periodic tests. Draw a shorter span, or raise symrel.limits.FIGURE_JUMPS."
+            )
+        for number in numbers:
+            jump = start + (number - first) / slope
+            near = (jump + share / slope for share in _NEAR_A_JUMP)
+            yield from (time for time in near if start < time < end)
 
 
 def _in_time(

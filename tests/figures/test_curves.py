@@ -1,6 +1,7 @@
 import math
 import subprocess
 import sys
+from itertools import pairwise
 
 import pytest
 import sympy
@@ -163,3 +164,13 @@ def test_without_matplotlib(monkeypatch, tmp_path):
     assert 'label="A"' in (tmp_path / "tree.dot").read_text()
     with pytest.raises(ModelError, match="`plot` extra"):
         symrel.diagram(FIXED).save(tmp_path / "tree.png")
+
+
+def test_the_teeth_of_a_periodic_test_are_drawn_wherever_the_grid_falls():
+    age = symrel.t - 100 * (sympy.ceiling(symrel.t / 100) - 1)
+    tested = Event("V", symrel.Probability(age / 1000))
+    (line,) = plot(tested, (1, 4001)).axes.lines
+    heights = [y for _, y in points(line)]
+    assert sum(a > 0.099 and b < 0.001 for a, b in pairwise(heights)) == 40
+    with pytest.raises(LimitError, match="shorter span"):
+        plot(tested, 1e30)
