@@ -63,7 +63,7 @@ class Table(Block):
         return [list(column) for column in columns if any(cell != "" for cell in column[1:])]
 
     def latex(self, width: float) -> str:
-        return self._set(self._columns(), width)
+        return self._set(self._columns(), width) if self.rows else ""
 
     def _set(self, columns: list[list[Cell]], width: float) -> str:
         """Set the most columns that fit, and then the rest beside a copy of the first."""
@@ -154,6 +154,8 @@ class Table(Block):
         return "\n".join([r"\begin{itemize}\raggedright\small", *items, r"\end{itemize}"])
 
     def markdown(self, width: float) -> str:
+        if not self.rows:
+            return ""
         head, *rows = ([*map(_markdown, row)] for row in zip(*self._columns(), strict=True))
         return "\n".join(f"| {' | '.join(row)} |" for row in (head, [":--"] * len(head), *rows))
 

@@ -180,3 +180,17 @@ def test_cases_are_listed_even_if_their_probabilities_are_past_a_limit(tmp_path,
     latex = derive(symrel.load("isolation_time"), times=[100]).latex
     assert "Reduced tree" in latex and "single cases could not be computed" in latex
     assert pages(tmp_path, latex)
+
+
+@pytest.mark.parametrize(("top", "value"), [(symrel.And(), 1), (Or(), 0)])
+def test_a_model_without_events(top, value, tmp_path):
+    found = derive(System(top), times=[1])
+    assert f"U(t) = {value}." in found.latex and f"U(t) &= {value}." in found._repr_markdown_()
+    assert pages(tmp_path, found.latex) == 1
+
+
+def test_a_long_narrow_table_is_set_in_parts_side_by_side(tmp_path):
+    latex = derive(Or(*(Event(f"E{i}", Exponential(i + 1)) for i in range(50)))).latex
+    assert section(latex, "Model").count(r"\begin{center}") == 1
+    assert re.findall(r"Exp\}\((\d+)\)", latex) == [str(i + 1) for i in range(50)]
+    assert pages(tmp_path, latex)

@@ -85,14 +85,14 @@ class Lowered:
     def _check_parts(self) -> None:
         for name, gate in self.gates.items():
             if gate.kind in (Kind.NOT, Kind.XOR):
-                raise self._refuse(name, f"it has no {gate.kind.upper()} gate")
+                raise self._refuse(name, f"the format has no {gate.kind.upper()} gate")
         for name, event in self.events.items():
             if event.global_life is not None or event.selective:
-                raise self._refuse(name, "it has no global or selective modes")
+                raise self._refuse(name, "the format has no global or selective modes")
             if event.restoration != 0 or event.uncovered != 0:
                 raise self._refuse(name, "Storm ignores coverage and restoration")
             if is_timed(event.life):
-                raise self._refuse(name, "it has no probability that contains t")
+                raise self._refuse(name, "the format has no probability that contains t")
             life = event.life
             if isinstance(life, Gamma | Erlang) and life.args[0].is_Integer:
                 life = Exponential(life.rate) if life.args[0] == 1 else Erlang(*life.args)
@@ -124,8 +124,8 @@ class Lowered:
             delayed = link.delay is not None and link.delay != Fixed(0)
             if delayed or link.probability.has(t):
                 raise ModelError(
-                    f"Galileo cannot express {describe_dependency(self.system, index)}: it has no "
-                    f"{'delay' if delayed else 'probability that contains t'}. "
+                    f"Galileo cannot express {describe_dependency(self.system, index)}: the format "
+                    f"has no {'delay' if delayed else 'probability that contains t'}. "
                     "Save the model as .toml.",
                     self.system.place(f"dependency {index + 1}"),
                 )
