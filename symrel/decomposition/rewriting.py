@@ -36,15 +36,15 @@ def readers(parts: Sequence[Part], top: int) -> dict[int, list[int]]:
     return dict(sorted(found.items()))
 
 
-def _is_and(part: Part) -> bool | None:
+def is_and(part: Part) -> bool | None:
     """Return True for an AND, False for an OR, and None for anything else."""
     if part.op is Op.VOTE and part.data in (1, len(part.inputs)):
         return bool(part.data > 1)
     return None
 
 
-def _join(out: Builder, is_and: bool, inputs: Sequence[int]) -> int:
-    return out.all(*inputs) if is_and else out.any(*inputs)
+def _join(out: Builder, conjoins: bool, inputs: Sequence[int]) -> int:
+    return out.all(*inputs) if conjoins else out.any(*inputs)
 
 
 def _factored(out: Builder, top: int) -> int:
@@ -53,13 +53,13 @@ def _factored(out: Builder, top: int) -> int:
     new: dict[int, int] = {}
 
     def merges(index: int) -> bool:
-        kind = _is_and(parts[index])
+        kind = is_and(parts[index])
         return (
-            len(above[index]) == 1 and kind is not None and kind == _is_and(parts[above[index][0]])
+            len(above[index]) == 1 and kind is not None and kind == is_and(parts[above[index][0]])
         )
 
     for index in above:
-        part, kind = parts[index], _is_and(parts[index])
+        part, kind = parts[index], is_and(parts[index])
         if not part.inputs:
             new[index] = index
         elif kind is None:
@@ -77,10 +77,10 @@ def _factored(out: Builder, top: int) -> int:
     return new[top]
 
 
-def _extracted(out: Builder, is_and: bool, inputs: list[int], private: set[int]) -> int:
+def _extracted(out: Builder, conjoins: bool, inputs: list[int], private: set[int]) -> int:
     """Apply x(x + a) = x and (x + a)(x + b) = x + ab, or their duals."""
     parts, present = out.parts, set(inputs)
-    duals = {i: parts[i].inputs for i in inputs if _is_and(parts[i]) is (not is_and)}
+    duals = {i: parts[i].inputs for i in inputs if is_and(parts[i]) is (not conjoins)}
     kept = {i: i for i in inputs if present.isdisjoint(duals.get(i, ()))}
     holders: dict[int, list[int]] = defaultdict(list)
     for dual, terms in duals.items():
@@ -94,12 +94,12 @@ def _extracted(out: Builder, is_and: bool, inputs: list[int], private: set[int])
             used.update(group)
             counts = Counter(term for dual in group for term in duals[dual])
             rests = [[term for term in duals[dual] if counts[term] < len(group)] for dual in group]
-            bracket = _join(out, is_and, [_join(out, not is_and, rest) for rest in rests])
+            bracket = _join(out, conjoins, [_join(out, not conjoins, rest) for rest in rests])
             common = [term for term, count in counts.items() if count == len(group)]
-            kept[group[0]] = _join(out, not is_and, [*common, bracket])
+            kept[group[0]] = _join(out, not conjoins, [*common, bracket])
             for dual in group[1:]:
                 del kept[dual]
-    return _join(out, is_and, list(kept.values()))
+    return _join(out, conjoins, list(kept.values()))
 
 
 def _grouped(out: Builder, top: int) -> int:
@@ -109,7 +109,7 @@ def _grouped(out: Builder, top: int) -> int:
     families: dict[tuple[int, ...], list[int]] = defaultdict(list)
     for index, gates in above.items():
         if index in modules or not parts[index].inputs:
-            kinds = {_is_and(parts[gate]) for gate in gates}
+            kinds = {is_and(parts[gate]) for gate in gates}
             if len(kinds) == 1 and None not in kinds:
                 families[tuple(sorted(gates))].append(index)
     family_of = {member: family for family in families.values() for member in family}
@@ -120,7 +120,7 @@ def _grouped(out: Builder, top: int) -> int:
         for below in part.inputs:
             family = family_of.get(below, [below])
             if family[0] not in joined:
-                joined[family[0]] = _join(out, bool(_is_and(part)), [new[i] for i in family])
+                joined[family[0]] = _join(out, bool(is_and(part)), [new[i] for i in family])
             inputs.append(joined[family[0]])
         new[index] = out.static(part, inputs) if inputs else index
     return new[top]

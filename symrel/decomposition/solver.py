@@ -16,6 +16,7 @@ from symrel.decomposition.joint import Joint
 from symrel.decomposition.lowering import lower
 from symrel.decomposition.modules import as_source, halves, network_modules, outermost
 from symrel.decomposition.network import CONSTRAINTS, FAILED, Network, Op
+from symrel.decomposition.regrouping import regrouped
 from symrel.decomposition.standby import without_spares
 from symrel.decomposition.states import StateGraph, frozen, mass, present, single
 from symrel.decomposition.static import solve_circuit
@@ -38,7 +39,10 @@ def solve_network(network: Network) -> Formula:
     """Return the Formula of a simplified network's top."""
     try:
         with deep_stack():
-            return _Solver().solve(untie(without_fixed_delays(network)))
+            network = untie(without_fixed_delays(network))
+            return _Solver().solve(
+                regrouped(network) if shortcuts.enabled("rewriting") else network
+            )
     except RecursionError:
         raise LimitError(
             "dynamic gates that depend on each other are nested too deeply. Write a chain as one "
