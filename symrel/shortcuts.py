@@ -31,6 +31,7 @@ SHORTCUTS = {
     "slopes": "differentiate the formula by a parameter instead of taking differences",
     "common_shape": "make Weibull lifetimes of one shape exponential, to integrate them",
     "power_series": "prove Weibull and gamma integrals by power series instead of estimating them",
+    "late": "take U as 1, with a bound, once every clock has run out and the top must fail",
     "separation": "take what an integrand holds of the outer times out of its integral",
 }
 

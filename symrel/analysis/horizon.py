@@ -13,6 +13,7 @@ from symrel.errors import ModelError, PrecisionError
 from symrel.formula.build import plainest
 from symrel.formula.nodes import Formula
 from symrel.lifetimes import (
+    Custom,
     Erlang,
     Exponential,
     Fixed,
@@ -25,13 +26,14 @@ from symrel.lifetimes import (
 from symrel.model.structure import modes
 from symrel.model.system import System
 from symrel.numbers.balls import to_ball
-from symrel.numbers.precision import working_precision
+from symrel.numbers.precision import bits_for, working_precision
 from symrel.numbers.value import Value
 from symrel.numeric import evaluate
 from symrel.numeric.driver import refine
 from symrel.numeric.enclosure import Enclosure
 from symrel.numeric.infinity import final, survival, vanishes
-from symrel.quadrature.lifetimes import distribution
+from symrel.quadrature.lifetimes import distribution, is_rigorous
+from symrel.shortcuts import enabled
 
 Clocks = Counter[tuple[Lifetime, sympy.Expr]]
 
@@ -118,6 +120,28 @@ def typical_time(system: System) -> sympy.Expr:
             elif hasattr(life, "rate"):
                 logarithms.append(-float(to_ball(life.rate).log()))
     return sympy.Integer(2) ** round(min(logarithms, default=0) / math.log(2))
+
+
+def certain_failures(
+    system: System, formula: Formula, times: list[sympy.Expr], digits: int
+) -> dict[sympy.Expr, Value]:
+    """Return U at the times by which a top that must fail has done so, to all the digits."""
+    counted = clocks(system) if enabled("late") else Clocks()
+    lives = [life for life, _ in counted]
+    # Exponential models are quick at any time, and the tail of a Custom CDF may be hard to find.
+    if all(isinstance(x, Exponential | Erlang) for x in lives) or Custom in map(type, lives):
+        return {}
+    found = {}
+    with working_precision(bits_for(digits) + 64):
+        small = arb(2) ** -(bits_for(digits) + 32)
+        for time in sorted(times, reverse=True):
+            ball = to_ball(time)
+            if not all(distribution(life).sf(ball) < small for life in lives):
+                break
+            if not (rest := unsettled(counted, ball)) < small:
+                break
+            found[time] = Value.from_ball(arb(1, rest), digits, "proved", "tail bound")
+    return found if found and all(map(is_rigorous, lives)) and vanishes(formula.working) else {}
 
 
 def final_value(system: System, formula: Formula, digits: int, working: bool) -> Value:

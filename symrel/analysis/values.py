@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import sympy
 
-from symrel.analysis.horizon import final_value
+from symrel.analysis.horizon import certain_failures, final_value
 from symrel.decomposition import decompose
 from symrel.errors import ModelError
 from symrel.formats.models import as_system
@@ -139,11 +139,13 @@ def values_at(
     if other is ZERO:
         return [Value.from_exact(sympy.S.One, digits)] * len(times)
     finite = [time for time in times if time != sympy.oo]
+    results = {} if working or system.timed else certain_failures(system, formula, finite, digits)
+    rest = [time for time in finite if time not in results]
     if system.timed:
-        found = [evaluate(at_mission_time(node, time), [time], digits)[0] for time in finite]
+        found = [evaluate(at_mission_time(node, time), [time], digits)[0] for time in rest]
     else:
-        found = evaluate(node, finite, digits)
-    results = dict(zip(finite, found, strict=True))
+        found = evaluate(node, rest, digits)
+    results.update(zip(rest, found, strict=True))
     if len(finite) < len(times):
         results[sympy.oo] = final_value(system, formula, digits, working)
     return [results[time] for time in times]

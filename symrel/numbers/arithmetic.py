@@ -38,6 +38,9 @@ def _built(function: Any, arguments: Sequence[Any]) -> Any:
     elif function in (sympy.gamma, sympy.factorial, sympy.binomial, sympy.loggamma):
         if any(x.is_Rational and abs(x) > limits.EXPONENT for x in arguments):
             raise _too_large(f"{function.__name__} of a number above {limits.EXPONENT}")
+    elif function in (sympy.besseli, sympy.besselj, sympy.besselk, sympy.bessely):
+        if arguments[0].is_Rational and abs(arguments[0]) > limits.EXPONENT:
+            raise _too_large(f"{function.__name__} of an order above {limits.EXPONENT}")
     elif function in (sympy.floor, sympy.ceiling, sympy.sin, sympy.cos, sympy.tan):
         _check_magnitude(arguments[0])
     elif function in _RECURRENCES and _is_large(arguments[0]):

@@ -50,6 +50,10 @@ def derivative(
             fine, coarse = (sum(w * ball_of(x) for w, x in terms) for terms in found)
             fine, coarse = fine / to_ball(2 * step), coarse / to_ball(4 * step)
             sizes.append(abs(fine))
+            # Far finer steps than these would cost much, and could only confirm the pole.
+            growing = sizes[-1] > 1000 * sizes[0] and abs(fine) > 1.01 * abs(coarse)
+            if growing and places > 30:
+                raise PrecisionError("the slope keeps growing.")
             return fine + (fine - coarse) / 3 + arb(0, (fine - coarse).abs_upper())
 
     try:

@@ -21,6 +21,7 @@ from symrel import (
     WarmSpare,
     Weibull,
     closed_form,
+    curve,
     density,
     mttf,
     numpy_function,
@@ -30,6 +31,7 @@ from symrel import (
     t,
     time_to,
     unreliability,
+    without,
 )
 from tests.support.forms import assert_near, read_back
 
@@ -311,3 +313,26 @@ def test_symbolic_mttf_under_a_fixed_delay():
     form = mttf(System(sensor, dependencies=[Dependency(relay, [sensor], delay=2)]), symbolic=True)
     found = mpmath.quad(sympy.lambdify(t, form.function.subs(a, 3), "mpmath"), [0, 2, 8, 50])
     assert_near(found, (1 - exp(-2) + exp(-2) / 4).evalf(20), 13)
+
+
+def test_long_after_every_clock_has_run_out():
+    first, second = weibull("A", 1.5), weibull("B", 0.7, dormancy=0.1)
+    times = [1, 30, 100, 1e3, 1e4, 1e9]
+    for model in (WarmSpare(first, second), Pand(first, second)):
+        found = curve(model, times)
+        with without("late"):
+            assert list(map(str, found)) == list(map(str, curve(model, times)))
+    assert unreliability(WarmSpare(first, second), 1e9).guarantee == "proved"
+
+
+def test_a_pole_of_the_sensitivity_at_a_dormancy_of_0():
+    # The age is d^(1/4) times the time asleep.
+    model = WarmSpare(weibull("A", 1), weibull("B", 4, dormancy=sympy.Symbol("d")))
+    with pytest.raises(ModelError, match="without bound"):
+        sensitivity(model, "d", 1, values={"d": 0}, digits=3)
+
+
+def test_a_bessel_function_of_a_huge_order_is_refused():
+    order = sympy.Symbol("n")
+    with pytest.raises(LimitError, match="order"):
+        unreliability(Event("A", Exponential(sympy.besseli(order, order))), 1, values={"n": 10**9})
