@@ -13,8 +13,8 @@ from symrel.formats.text import PathLike, decode, read_bytes
 from symrel.verification.columns import QUANTITIES, known_column
 
 _DELIMITERS = (",", ";", "\t", "|", " ")
-# A comment or a Markdown fence, but not a spreadsheet's #REF! or #N/A.
-_COMMENT = re.compile(r"\s*(?:```|#(?!\w*[,;\t|/!?]))")
+# A comment, a Markdown fence or a rule under the header, but not a spreadsheet's #REF! or #N/A.
+_COMMENT = re.compile(r"\s*(?:```|#(?!\w*[,;\t|/!?])|[|:+ ]*[-=]{3}[-=|:+ ]*$)")
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
@@ -78,7 +78,7 @@ def _header(lines: list[str], path: str, constant: bool) -> tuple[int, str, list
 
 def _starts_table(lines: list[str], width: int) -> bool:
     """Words between spaces are a header only if as many follow. Otherwise they are a title."""
-    following = next((line for line in lines if line.strip()), "")
+    following = next((line for line in lines if line.strip() and not _COMMENT.match(line)), "")
     return len(following.split()) == width and bool(re.search(r"(^|\s)\d", following))
 
 

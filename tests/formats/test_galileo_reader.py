@@ -90,7 +90,7 @@ def test_a_gate_as_dependent_counts_as_failed():
 
 
 def test_constraints():
-    assert in_turn(1, 2) == U("T and A B S; S seq A B; A lambda=1; B lambda=2;")
+    assert in_turn(1, 2) == U("T and A B S; S seq A B; A lambda=1; B lambda=2;", "has no output")
     assert F(3) / 3 == U("T or A; M mutex A B; A lambda=1; B lambda=2;")
 
 

@@ -37,6 +37,8 @@ def test_encodings(tmp_path, encoding):
         "# " + CLEAN.replace(",", "  "),
         CLEAN.replace(",", ";").replace(".", ","),
         f"```csv\n{CLEAN}```\n",
+        "| time | U | lambda_A |\n|---:|---|:--|\n| 1500 | 0.52763 | 0.0005 |\n",
+        "time  U  lambda_A\n----  -  --------\n1500  0.52763  0.0005\n",
         "sep=|\n" + CLEAN.replace(",", "|"),
         'The "best unreliability, over time\n\n,,\n' + CLEAN.replace("\n", "\n\n,,\n"),
         "Unreliability time\n" + CLEAN + "# that is all\n",

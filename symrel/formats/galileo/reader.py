@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import re
+import warnings
 from functools import cache
 
 import sympy
 
-from symrel.errors import ModelError, suggestion
+from symrel.errors import ModelError, ModelWarning, suggestion
 from symrel.formats.expressions import parse_number
 from symrel.formats.galileo.events import basic_event
 from symrel.formats.galileo.syntax import Statement, statements
@@ -110,6 +111,13 @@ class _Reader:
         if statement.keyword in _DEPENDENCIES + _CONSTRAINTS and inputs != statement.children:
             name = next(x for x in statement.children if x not in inputs)
             raise ModelError(f"{name!r} has no output. List only gates and events.")
+        if seq := next((x for x in statement.children if self.elements[x].keyword == "seq"), None):
+            warnings.warn(
+                f"{statement.place}: the seq {seq!r} has no output, so {statement.name!r} does not "
+                "count it as an input. If its failure is meant, list an and of its inputs too.",
+                ModelWarning,
+                stacklevel=2,
+            )
         if len(inputs) < least:
             wanted = "a trigger and one or more dependents" if least > 1 else "a gate or an event"
             raise ModelError(f"it has too few inputs. List {wanted}.")
