@@ -174,6 +174,8 @@ def sensitivity(
     (t*exp(-a*t), 0.27067)
     """
     digits, system = checked_digits(digits), as_system(model)
+    if not isinstance(parameter, str | sympy.Symbol):
+        raise ModelError(f"the parameter is {parameter!r}. Give one name or one symbol.")
     (name,) = by_name({parameter: 0})
     system.substitute({name: sympy.Symbol(name)})  # Refuses an unknown name.
     if wants_formula(time, symbolic):

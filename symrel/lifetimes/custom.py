@@ -21,6 +21,19 @@ def _is_short(total: sympy.Sum) -> bool:
     return all(span.is_Integer for span in spans) and sympy.prod(spans) < _TERMS
 
 
+def _is_elementary(integral: sympy.Integral) -> bool:
+    """Tell whether a hazard is a sum of powers and exponentials, which sympy integrates at once."""
+    if len(integral.limits) != 1 or len(integral.limits[0]) != 3:
+        return False
+    (x,) = integral.variables
+    for term in sympy.Add.make_args(sympy.expand_mul(integral.function)):
+        base, k = term.as_independent(x, as_Add=False)[1].as_base_exp()
+        power = base in (1, x) and k.is_Rational and k > -1
+        if not (power or (base == sympy.E and (k / x).is_number)):
+            return False
+    return True
+
+
 class Custom(Lifetime):
     """A lifetime whose F(t) is any sympy expression in t.
 
@@ -38,8 +51,11 @@ class Custom(Lifetime):
                 "Custom takes a sympy expression in symrel.t, as in Custom(t / (1 + t))."
             )
         expression = argument(cdf, "the CDF", timed=True)
-        sums = (x for x in expression.atoms(sympy.Sum) if _is_short(x))
-        return super().__new__(cls, expression.xreplace({x: x.doit() for x in sums}))
+        easy = [
+            *filter(_is_short, expression.atoms(sympy.Sum)),
+            *filter(_is_elementary, expression.atoms(sympy.Integral)),
+        ]
+        return super().__new__(cls, expression.xreplace({x: x.doit() for x in easy}))
 
     @property
     def expression(self) -> sympy.Expr:

@@ -29,6 +29,7 @@ def derivative(
     side of the point, the derivative is taken from the other.
     """
     sizes: list[arb] = []
+    slopes: list[arb] = []
 
     def enclose(bits: int, extra: int) -> arb:
         wanted = math.ceil((bits + extra - GUARD_BITS) * math.log10(2)) + 4
@@ -54,7 +55,8 @@ def derivative(
             growing = sizes[-1] > 1000 * sizes[0] and abs(fine) > 1.01 * abs(coarse)
             if growing and places > 30:
                 raise PrecisionError("the slope keeps growing.")
-            return fine + (fine - coarse) / 3 + arb(0, (fine - coarse).abs_upper())
+            slopes.append(fine + (fine - coarse) / 3 + arb(0, (fine - coarse).abs_upper()))
+            return slopes[-1]
 
     try:
         return refine(enclose, Backed("estimated", "finite differences"), digits, "the derivative")
@@ -63,5 +65,10 @@ def derivative(
             raise ModelError(
                 f"the slope grows without bound towards {point}, so there is no derivative "
                 "there. Ask at a value next to it."
+            ) from None
+        if slopes and slopes[-1].contains(0):
+            raise PrecisionError(
+                "no digit of the derivative outlasts the cancellation. It is within "
+                f"{slopes[-1].abs_upper().str(2, radius=False)} of 0, and may be 0."
             ) from None
         raise

@@ -336,3 +336,19 @@ def test_a_bessel_function_of_a_huge_order_is_refused():
     order = sympy.Symbol("n")
     with pytest.raises(LimitError, match="order"):
         unreliability(Event("A", Exponential(sympy.besseli(order, order))), 1, values={"n": 10**9})
+
+
+def test_a_custom_cdf_as_the_integral_of_a_hazard():
+    a = sympy.Symbol("a")
+    hazard = 1 / sympy.sqrt(X) + 3 * X**2 + exp(a * X)
+    unit = Event("A", Custom(1 - exp(-sympy.Integral(hazard, (X, 0, t)))))
+    with mpmath.workdps(30):
+        expected = mpmath.quad(
+            lambda x: mpmath.exp(-2 * mpmath.sqrt(x) - x**3 - mpmath.expm1(x)), [0, 1, 2, 5]
+        )
+    assert_near(mttf(unit, values={a: 1}), expected, 14)
+
+
+def test_sensitivity_takes_one_parameter():
+    with pytest.raises(ModelError, match="one name"):
+        sensitivity("feedwater", ["lambda_P1", "lambda_P2"], 900)

@@ -85,8 +85,8 @@ def test_a_fault_that_arrives_through_a_value():
 
 
 def test_an_integral_as_the_cdf():
-    life = Custom(sympy.Integral(sympy.exp(-t), (t, 0, t)))
-    assert life.cdf(2).doit() == 1 - sympy.exp(-2)
+    life = Custom(sympy.Integral(1 / (1 + t) ** 2, (t, 0, t)))
+    assert life.cdf(2).doit() == sympy.Rational(2, 3)
     assert life.at_zero == 0
 
 
