@@ -2,20 +2,25 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
+from itertools import compress, product
 
 from symrel.boolean import logic
 from symrel.boolean.logic import Gates, all_of, any_of
+from symrel.errors import LimitError
 from symrel.model.graph import Cycle, beneath
 from symrel.model.parts import DYNAMIC_KINDS, NEGATING_KINDS, SPARE_KINDS, GateSpec, Kind
 from symrel.qualitative.leaves import Leaves
-from symrel.qualitative.search import Search
+from symrel.qualitative.search import History, Search
 from symrel.shortcuts import enabled
 
 # The graph's names have a prefix, so that none of the user's can meet a made-up one.
 TOP = "top"
 _NODE, _OWN, _LEAF = "node ", "own ", "leaf "
+# The steps spent on a whole module, before it is split by at most so many dependent gates.
+_FIRST_TRY, _OUTPUTS = 5_000, 8
 
 
 def leaf_name(name: str) -> str:
@@ -48,8 +53,9 @@ class Reduction:
         searched = self._dependent_modules(order)
         static = {name: _static(gate) for name, gate in self.gates.items() if name not in searched}
         graph = dict(static)
-        for name in searched.intersection(beneath([TOP], static)):
-            graph |= self._searched(name)
+        while waiting := [x for x in beneath([TOP], graph) if x in searched and x not in graph]:
+            for name in waiting:
+                graph |= self._module(name)
         return graph
 
     def largest_tangle(self) -> int:
@@ -131,10 +137,54 @@ class Reduction:
     def _search(self) -> Search:
         return Search(self.leaves, self.most_steps)
 
-    def _searched(self, name: str) -> dict[str, GateSpec]:
-        sets = self._search.sets(None if name == TOP else name.removeprefix(_NODE), self.longest)
-        terms = {f"{i} {name}": all_of(*(_LEAF + x for x in each)) for i, each in enumerate(sets)}
-        return terms | {name: any_of(*terms)}
+    def _searched(self, name: str, search: Search | None = None) -> dict[str, GateSpec]:
+        nodes = None if name == TOP else [name.removeprefix(_NODE)]
+        return _family(name, (search or self._search).sets(nodes, self.longest))
+
+    def _module(self, name: str) -> dict[str, GateSpec]:
+        """Search a module whole, unless that is slow and much of it is static."""
+        gates, modules = self.gates, logic.modules(name, self.gates)
+        static = {
+            x: gates[x]
+            for x in beneath([name], gates)
+            if x in gates
+            and (x == name or x not in modules)
+            and gates[x].kind not in DYNAMIC_KINDS
+            and x.removeprefix(_NODE) not in self.forced
+        }
+        above = beneath([name], static)
+        outputs = [x for x in above if x in gates and x not in static and x not in modules]
+        spared = len({*beneath([name], gates)} - {*beneath(outputs, gates), *gates})
+        if name not in static or len(outputs) > min(_OUTPUTS, spared):
+            return self._searched(name)
+        with suppress(LimitError):
+            return self._searched(name, Search(self.leaves, _FIRST_TRY))
+        return self._by_outputs(name, [x for x in above if x in static], outputs)
+
+    def _by_outputs(self, name: str, static: list[str], outputs: list[str]) -> dict[str, GateSpec]:
+        """Write a module as an OR over which of its dependent gates fail, each a smaller search.
+
+        The events above those gates are awake, so they can fail afterwards, and undo nothing.
+        """
+        graph, terms = {}, []
+        for number, fails in enumerate(product((False, True), repeat=len(outputs))):
+            tag = f"given {number} in {name}: "
+            copy = {x: tag + x for x in (*static, *outputs)}
+            for x, failed in zip(outputs, fails, strict=True):
+                graph[copy[x]] = all_of() if failed else any_of()
+            for x in static:
+                inputs = tuple(copy.get(y, y) for y in self.gates[x].inputs)
+                graph[copy[x]] = replace(self.gates[x], inputs=inputs)
+            nodes = [x.removeprefix(_NODE) for x in compress(outputs, fails)]
+            graph |= _family(f"{tag}sets", self._search.sets(nodes, self.longest))
+            graph[tag] = all_of(copy[name], f"{tag}sets")
+            terms.append(tag)
+        return graph | {name: any_of(*terms)}
+
+
+def _family(name: str, sets: list[History]) -> dict[str, GateSpec]:
+    terms = {f"{i} {name}": all_of(*(_LEAF + x for x in each)) for i, each in enumerate(sets)}
+    return terms | {name: any_of(*terms)}
 
 
 def _static(gate: GateSpec) -> GateSpec:

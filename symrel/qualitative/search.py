@@ -66,10 +66,10 @@ class Search:
         ]
         return System.from_parts(system.top, events, system.gates, dependencies, system.constraints)
 
-    def sets(self, name: str | None, longest: int | None) -> list[History]:
-        """List the minimal sets of modes that fail a node, or the system, in some order."""
+    def sets(self, names: Sequence[str] | None, longest: int | None) -> list[History]:
+        """List the minimal sets of modes that in some order fail these nodes, or the system."""
         rank = self.leaves.rank.__getitem__
-        return self._minimal(name, longest, lambda history: tuple(sorted(history, key=rank)))
+        return self._minimal(names, longest, lambda history: tuple(sorted(history, key=rank)))
 
     def sequences(self, longest: int | None) -> list[History]:
         """List the histories that fail the system, and that hold no shorter one which does."""
@@ -77,10 +77,14 @@ class Search:
         return sorted(found, key=lambda names: (len(names), [rank[name] for name in names]))
 
     def _minimal(
-        self, name: str | None, longest: int | None, canonical: Callable[[History], History]
+        self,
+        names: Sequence[str] | None,
+        longest: int | None,
+        canonical: Callable[[History], History],
     ) -> list[History]:
         observer, found = self._observer, _Found()
-        start = observer.network(observer.top if name is None else observer.failed(name))
+        goal = observer.top if names is None else observer.out.all(*map(observer.failed, names))
+        start = observer.network(goal)
         # A constant that is true is a source, which fails at time 0.
         begun = [x for _, x in self._instants.start(start) or ()] if start.atoms() else [start]
         level: dict[History, set[int]] = {(): set().union(*map(self._reached, begun))}

@@ -1,7 +1,8 @@
 import csv
 import os
+import random
 from dataclasses import replace
-from itertools import combinations, islice
+from itertools import combinations, islice, product
 from math import comb
 from pathlib import Path
 
@@ -30,6 +31,8 @@ from symrel import (
     without,
 )
 from symrel.formats.galileo.reader import from_text
+from symrel.model.parts import EventSpec, GateSpec, Kind
+from symrel.qualitative import reduction
 from tests.support import oracle
 from tests.support.random_models import GATES, MARKOV, describe, mixed_system, random_system
 
@@ -96,6 +99,50 @@ def test_the_static_reduction_agrees_with_the_search(seed):
     with without("static_sets"):
         expected = sets(system)
     assert sets(system) == expected, describe(system)
+
+
+def under_static_gates(seed):
+    """Return a random dynamic tree whose nodes, with new events, feed some static gates."""
+    rng = random.Random(seed)
+    features = {"order", "spares", "shared", "repeats", "nested"}
+    features |= {"dependencies", "gate_targets", "coins"} if seed % 2 else set()
+    inner = random_system(seed, features, size=4)
+    events = {**inner.events, **{f"X{n}": EventSpec(Exponential(1)) for n in range(3)}}
+    gates = dict(inner.gates)
+    for n in range(3):
+        inputs = (f"X{n}", rng.choice([*inner.gates]), rng.choice([*events, *gates]))
+        gates[f"V{n}"] = GateSpec(Kind.VOTE, inputs, k=rng.randint(1, 2))
+    gates["top"] = GateSpec(Kind.VOTE, ("V0", "V1", "V2"), k=rng.randint(2, 3))
+    return System.from_parts("top", events, gates, inner.dependencies)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_a_module_split_by_its_dependent_gates_agrees_with_the_search(seed, monkeypatch):
+    system = under_static_gates(seed)
+    with without("static_sets"):
+        expected = sets(system)
+    monkeypatch.setattr(reduction, "_FIRST_TRY", 1)
+    assert sets(system) == expected, describe(system)
+
+
+def test_computers_that_share_one_spare_memory():
+    def unit(n):
+        disk, mirror, cpu, memory = (Event(f"{x}{n}", Exponential(1)) for x in "DEPM")
+        return Or(ColdSpare(disk, mirror), cpu, ColdSpare(memory, S))
+
+    # Each unit fails in one of three ways. If any does by its memory, S fails too, or is claimed
+    # by one of the j units that fail in another way.
+    claimed = {
+        frozenset({f"M{n}" for n in range(5) if n == thief or not ways[n]}).union(
+            *([(), (f"P{n}",), (f"D{n}", f"E{n}")][way] for n, way in enumerate(ways))
+        )
+        for ways in product(range(3), repeat=5)
+        for thief in range(5)
+        if ways[thief] and 0 in ways
+    }
+    assert len(claimed) == sum(j * comb(5, j) * 2**j for j in range(1, 5))
+    found = sets(And(*map(unit, range(5))))
+    assert claimed <= found and len(found - claimed) == 3**5
 
 
 def test_modes_of_the_smart_home_are_events_of_their_own():
