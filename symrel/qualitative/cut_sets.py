@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from itertools import islice
+from itertools import islice, permutations
+from math import factorial
 from typing import Any
 
 import sympy
@@ -12,10 +13,12 @@ from symrel import algebra, limits
 from symrel.algebra.names import kept_apart
 from symrel.errors import LimitError, ModelError
 from symrel.formats.models import as_system
+from symrel.model.parts import DYNAMIC_KINDS, NEGATING_KINDS
 from symrel.qualitative.family import Family
 from symrel.qualitative.leaves import Leaves, joined
 from symrel.qualitative.reduction import TOP, Reduction, leaf_name
 from symrel.qualitative.search import Search
+from symrel.shortcuts import enabled
 
 _SHOWN = 20
 # Up to so many sets of one size are sorted, so that no order of the BDD shows in the list.
@@ -105,9 +108,29 @@ def minimal_cut_sequences(model: Any, *, max_order: int | None = None) -> list[s
     >>> minimal_cut_sequences(symrel.load("feedwater"))
     [(P1, S1), (P1, S2), (P2, P3, S1), (P2, P3, S2)]
     """
-    leaves = Leaves(as_system(model))
-    found = Search(leaves).sequences(_checked_order(max_order))
+    system, longest = as_system(model), _checked_order(max_order)
+    leaves, kinds = Leaves(system), {gate.kind for gate in system.gates.values()}
+    ordered = system.constraints or leaves.selective or kinds & (DYNAMIC_KINDS | NEGATING_KINDS)
+    if ordered or not enabled("static_sets"):
+        found = Search(leaves).sequences(longest)
+    else:
+        found = _in_every_order(minimal_cut_sets(system, max_order=longest), leaves)
     return [sympy.Tuple(*map(leaves.__getitem__, names)) for names in found]
+
+
+def _in_every_order(sets: CutSets, leaves: Leaves) -> list[tuple[str, ...]]:
+    """Return the sequences of a system in which the order of failures makes no difference."""
+    if (
+        sum(n * factorial(order) for order, n in sets.count_by_order().items())
+        > limits.SEARCH_STEPS
+    ):
+        raise LimitError(
+            f"each cut set fails the system in any order, which makes more than "
+            f"{limits.SEARCH_STEPS:,} sequences. Ask for the short ones with max_order, or raise "
+            "symrel.limits.SEARCH_STEPS."
+        )
+    found = (order for names in sets.names() for order in permutations(names))
+    return sorted(found, key=lambda names: (len(names), [leaves.rank[x] for x in names]))
 
 
 def _checked_order(order: Any) -> int | None:

@@ -148,7 +148,10 @@ class Search:
         reached: set[int] = set()
         stack = [network]
         while stack:
-            for _, settled in self._instants.settle(stack.pop()):
+            branches = self._instants.settle(before := stack.pop())
+            # Each coin is a step, also where little is left after it.
+            self._spend((len(branches) - 1) * (1 + len(before.parts) // 8) if branches else 0)
+            for _, settled in branches:
                 self._spend(len(settled.parts) // 8)
                 if settled.top == NEVER:
                     continue

@@ -165,6 +165,19 @@ def test_sequences_follow_gates_dependencies_and_constraints():
     assert sequences(A | (B & C), max_order=1) == ["A"]
 
 
+@pytest.mark.parametrize("seed", range(20))
+def test_sequences_without_any_order_agree_with_the_search(seed):
+    system = mixed_system(seed, MARKOV - {"order", "spares", "negation", "constraints"}, size=4)
+    with without("static_sets"):
+        expected = minimal_cut_sequences(system)
+    assert minimal_cut_sequences(system) == expected, describe(system)
+
+
+def test_the_sequences_of_a_relay_star():
+    # The relay, one of ten global modes, or five of ten sensors in any order.
+    assert len(minimal_cut_sequences("relay_star_10")) == 1 + 10 + 10 * 9 * 8 * 7 * 6
+
+
 def test_a_huge_family_is_counted_and_listed_lazily():
     events = [Event(f"E{i}", Exponential(1)) for i in range(200)]
     found = minimal_cut_sets(Vote(100, *events) | A)
@@ -216,6 +229,8 @@ def test_refusals(monkeypatch):
     monkeypatch.setattr(symrel.limits, "SEARCH_STEPS", 20)
     with pytest.raises(LimitError, match="max_order"):
         minimal_cut_sequences(A & B & C & D & S)
+    with pytest.raises(LimitError, match="max_order"):
+        minimal_cut_sequences(Pand(A, B) & C & D & S)
 
 
 @pytest.mark.slow
