@@ -94,6 +94,8 @@ def _axis(system: Any) -> str | None:
 def _sheet(rows: Any, system: Any) -> Sheet:
     if hasattr(rows, "columns") and hasattr(rows, "to_dict"):
         rows = rows.to_dict("records")
+    elif getattr(rows, "ndim", None) == 2:
+        rows = [tuple(row) for row in rows]
     if not isinstance(rows, Iterable):
         raise ModelError(f"the claims are {rows!r}. Give the path of a CSV file, or rows.")
     pair = ("demand", "reliability") if _is_multistate(system) else ("time", "unreliability")

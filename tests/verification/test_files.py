@@ -1,5 +1,7 @@
+import math
 import re
 
+import numpy
 import pytest
 import sympy
 
@@ -148,3 +150,9 @@ def test_a_tree_of_constant_probabilities_needs_no_time(tmp_path, text):
 def test_a_mean_that_is_claimed_to_be_undefined():
     rows = [{"demand": x, "expected_performance": "undefined"} for x in (10, 40)]
     assert [x.verdict for x in verify("work_sharing", rows)] == ["holds", "fails"]
+
+
+def test_an_array_of_pairs():
+    rows = numpy.array([[1500, 1 - math.exp(-0.75)], [1500, 0.5]])
+    report = verify(Event("A", Exponential(0.0005)), rows)
+    assert [check.verdict for check in report] == ["holds", "fails"]
