@@ -223,5 +223,5 @@ def _multistate(
 ) -> Iterator[Block]:
     structures = [name for name in system.order() if name in system.blocks and name != system.top]
     unnamed = [name for name in structures if not system.blocks[name].named]
-    notation = Notation(system.components, structures, _parameters(system), unnamed, "t z")
+    notation = Notation(system.components, structures, _parameters(system), unnamed, r"t z \delta")
     return MultiStateSections(Page(notation, *settings), system, demands).blocks()

@@ -202,14 +202,14 @@ class MultiStateSections:
         sign = r"\leq" if system.performance == "time" else r"\geq"
         yield Heading("Reliability")
         yield Text(
-            r"With $U(z) = \sum_j q_j z^{w_j}$, the reliability at a demand~$w$ and the expected "
-            "performance when that demand is met are"
+            r"With $U(z) = \sum_j q_j z^{w_j}$, the reliability at a demand~$\delta$ and the "
+            "expected performance when that demand is met are"
         )
-        over = rf"\sum_{{w_j {sign} w}}"
+        over = rf"\sum_{{w_j {sign} \delta}}"
         yield Equations(
             [
-                (atom("R(w)"), atom(f"{over} q_j")),
-                (atom(r"\Omega(w)"), atom(rf"\frac{{1}}{{R(w)}} {over} q_j w_j")),
+                (atom(r"R(\delta)"), atom(f"{over} q_j")),
+                (atom(r"\Omega(\delta)"), atom(rf"\frac{{1}}{{R(\delta)}} {over} q_j w_j")),
             ]
         )
         asked = self.demands is not None or page.times
@@ -239,4 +239,4 @@ class MultiStateSections:
         ]
         found = [*(value for _, value in points), *(mean for mean in means if mean is not None)]
         yield Text(text + guarantee(found, page.digits), follows=True)
-        yield Table(["$w$", "$R(w)$", r"$\Omega(w)$"], rows)
+        yield Table([r"$\delta$", r"$R(\delta)$", r"$\Omega(\delta)$"], rows)

@@ -18,6 +18,9 @@ from symrel.numbers.value import Value
 if TYPE_CHECKING:
     from symrel.multistate.system import MultiStateSystem
 
+# About so many characters of a table fit on a line of LaTeX's article class.
+_LINE = 60
+
 
 @dataclass(frozen=True)
 class Case:
@@ -54,17 +57,17 @@ class GroupStudy:
         return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
 
     def latex(self) -> str:
-        """Return the study as a tabular, laid out like Table 4 of the paper."""
+        """Return the study as a tabular like Table 4 of the paper, or as two if that is wide."""
         from symrel.algebra.names import latex_text
 
         demand = decimal_text(self.demand).replace("oo", r"\infty")
-        lines = [rf"Made parallel & $R({demand})$ & Change & $\Omega({demand})$ & Change \\ \hline"]
-        for case in (self.baseline, *self.cases):
-            cells = [latex_text(case.group or "none"), *map(_latex_cell, _cells(case))]
-            lines.append(" & ".join(cells) + r" \\")
-        return "\n".join(
-            [r"\begin{tabular}{lrrrr}", r"\hline", *lines, r"\hline", r"\end{tabular}"]
-        )
+        cases = self.baseline, *self.cases
+        rows = [["Made parallel", f"$R({demand})$", "Change", rf"$\Omega({demand})$", "Change"]]
+        rows += [[latex_text(x.group or "none"), *map(_latex_cell, _cells(x))] for x in cases]
+        if max(map(len, repr(self).splitlines())) <= _LINE:
+            return _tabular(rows)
+        halves = ([[row[0], *row[n : n + 2]] for row in rows] for n in (1, 3))
+        return "\n\n\\medskip\n".join(map(_tabular, halves))
 
     def _repr_html_(self) -> str:
         from html import escape
@@ -76,6 +79,12 @@ class GroupStudy:
             cells = [f"<code>{escape(case.group)}</code>" if case.group else "none", *_cells(case)]
             rows.append("".join(f"<td>{cell}</td>" for cell in cells))
         return f"<table>{''.join(f'<tr>{row}</tr>' for row in rows)}</table>"
+
+
+def _tabular(rows: list[list[str]]) -> str:
+    head, *body = (" & ".join(row) + r" \\" for row in rows)
+    start = rf"\begin{{tabular}}{{l{'r' * (len(rows[0]) - 1)}}}"
+    return "\n".join([start, r"\hline", rf"{head} \hline", *body, r"\hline", r"\end{tabular}"])
 
 
 def group_study(system: MultiStateSystem, numeric: Any, demand: Level, digits: int) -> GroupStudy:

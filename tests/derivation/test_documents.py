@@ -194,3 +194,9 @@ def test_a_long_narrow_table_is_set_in_parts_side_by_side(tmp_path):
     assert section(latex, "Model").count(r"\begin{center}") == 1
     assert re.findall(r"Exp\}\((\d+)\)", latex) == [str(i + 1) for i in range(50)]
     assert pages(tmp_path, latex)
+
+
+@pytest.mark.parametrize("digits", [4, 6, 8, 15])
+def test_the_study_of_groups_fits_an_article(digits, tmp_path):
+    table = symrel.load("three_groups").group_study(55, digits=digits).latex()
+    assert pages(tmp_path, rf"\documentclass{{article}}\begin{{document}}{table}\end{{document}}")
