@@ -16,18 +16,22 @@ from symrel.analysis.horizon import (
     unsettled,
 )
 from symrel.errors import PrecisionError
-from symrel.formula.nodes import Formula, Integral, Node
+from symrel.formula.nodes import Formula, Integral, Node, walk
 from symrel.lifetimes import Custom
 from symrel.model.system import System
 from symrel.numbers import balls
 from symrel.numbers.precision import bits_for, working_precision
-from symrel.numbers.value import Value
+from symrel.numbers.value import Guarantee, Value
 from symrel.numeric import evaluate
 from symrel.numeric.areas import area
-from symrel.numeric.driver import ball_of, infinite, refine
+from symrel.numeric.bounds import needed
+from symrel.numeric.crossing import rounded
+from symrel.numeric.driver import Backed, ball_of, infinite, refine
 from symrel.numeric.enclosure import GUARD_BITS, Enclosure
 from symrel.numeric.expansions import MEDIUM, expansions
 from symrel.numeric.infinity import vanishes
+from symrel.numeric.rescaling import rescaled
+from symrel.shortcuts import enabled
 
 # A tail that is given by a formula is followed to 2^this times the typical time.
 _FARTHEST = 4096
@@ -48,6 +52,8 @@ def mean_life(system: System, formula: Formula, digits: int) -> Value:
             if number.is_Rational
             else balls.evaluate(number, digits)
         )
+    if (value := _of_one_shape(formula.working, digits)) is not None:
+        return value
     so_far = area(formula.working)
     counted = clocks(system)
     if any(isinstance(life, Custom) for life, _ in counted):
@@ -67,6 +73,42 @@ def mean_life(system: System, formula: Formula, digits: int) -> Value:
             return ball + arb(0, 2 * small)
 
     return refine(enclose, enclosure, digits, "the MTTF")
+
+
+def _of_one_shape(working: Node, digits: int) -> Value | None:
+    """Integrate term by term an R that is a sum of c·u^n·exp(−a·u), with u = t^shape.
+
+    Irrational rates in u are rounded far past the digits, so that the terms cancel exactly.
+    """
+    guarantee: Guarantee = "proved"
+
+    def power(rate: sympy.Expr, shape: sympy.Expr) -> sympy.Expr:
+        nonlocal guarantee
+        if rate.is_Rational and shape.is_Integer and shape < 20:
+            return rate**shape
+        guarantee = "estimated"
+        with working_precision(2 * bits_for(digits) + 128):
+            ball = balls.to_ball(rate) ** balls.to_ball(shape)
+        return rounded(ball, bits_for(digits) + 64)
+
+    order = walk([working], needed)
+    # Without an inner integral, the integral of R is quick as it stands.
+    if not (enabled("common_shape") and any(isinstance(node, Integral) for node in order)):
+        return None
+    if not (changed := rescaled([working], order, power)):
+        return None
+    if not (expanded := expansions(changed[0], MEDIUM)):
+        return None
+    terms, shape = expanded[0].terms(), changed[1]
+
+    def enclose(bits: int, extra: int) -> arb:
+        with working_precision(bits + extra):
+            root, total = 1 / balls.to_ball(shape), arb(0)
+            for c, n, rate in terms:
+                total += balls.to_ball(c) * (n + root).gamma() / balls.to_ball(rate) ** (n + root)
+            return total * root
+
+    return refine(enclose, Backed(guarantee, "exponential polynomial"), digits, "the MTTF")
 
 
 def _earlier_end(survival: Enclosure, end: sympy.Expr, small: arb, bits: int) -> sympy.Expr:

@@ -29,6 +29,7 @@ from symrel.formula.nodes import (
 )
 from symrel.formula.times import ORIGIN, Time
 from symrel.lifetimes import Dormant, Exponential, Fixed, Lifetime, Probability, Weibull
+from symrel.numbers.arithmetic import exponential
 from symrel.shortcuts import enabled
 
 
@@ -52,7 +53,7 @@ class Clock:
     def decay(self, rate: sympy.Expr, x: sympy.Expr) -> sympy.Expr:
         """Return exp(−rate·H(x))."""
         if self.life is None:
-            return sympy.exp(sympy.Mul(-1, rate, x**self.shape))
+            return exponential(sympy.Mul(-1, rate, x**self.shape))
         return self.life.sf(x) ** rate
 
 

@@ -11,7 +11,7 @@ from symrel import limits
 from symrel.errors import LimitError, ModelError
 from symrel.lifetimes.base import Lifetime, argument, probability
 from symrel.lifetimes.ends import limit
-from symrel.numbers.arithmetic import raised
+from symrel.numbers.arithmetic import exponential, raised
 from symrel.numbers.exact import exact, t
 
 
@@ -42,7 +42,7 @@ class Exponential(Lifetime):
         return super().__new__(cls, argument(rate, "the rate", least="zero"))
 
     def sf(self, x: Any = t) -> sympy.Expr:
-        return sympy.exp(-self.rate * exact(x))
+        return exponential(-self.rate * exact(x))
 
     def dormant(self, dormancy: sympy.Expr) -> Lifetime:
         return Exponential(self.rate * dormancy)

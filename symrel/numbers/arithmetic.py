@@ -50,6 +50,12 @@ def _built(function: Any, arguments: Sequence[Any]) -> Any:
     return function(*arguments)
 
 
+def exponential(exponent: sympy.Expr) -> sympy.Expr:
+    """Return exp(exponent), without sympy's slow search for a simpler form where there is none."""
+    plain = exponent.is_Mul and not exponent.has(sympy.log, sympy.I, sympy.oo, -sympy.oo)
+    return sympy.exp(exponent, evaluate=not plain)
+
+
 def raised(base: sympy.Expr, exponent: sympy.Expr) -> sympy.Expr:
     """Return base**exponent, also for an exponent of many decimals, as a fitted shape has.
 

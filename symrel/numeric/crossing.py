@@ -82,7 +82,7 @@ class Crossing:
                     guess = (low * high).sqrt()
                 # A step that would vanish is made just long enough to land on the other side.
                 guess = guess.max(low * to_ball(1 + least)).min(high * to_ball(1 - least))
-            time = _rounded(guess, self.bits)
+            time = rounded(guess, self.bits)
             early, late = (early, time) if is_late(time) else (time, late)
             if len(widths) % 4 == 0:
                 progress.report(f"finding the time: step {len(widths)}")
@@ -106,7 +106,8 @@ def _bracket(start: sympy.Expr, is_late: _Test) -> _Bracket:
     raise PrecisionError("no time was found at which U passes the level. Check the level.")
 
 
-def _rounded(number: arb, bits: int) -> sympy.Expr:
+def rounded(number: arb, bits: int) -> sympy.Expr:
+    """Return the middle of a ball as a fraction of so many bits."""
     with working_precision(bits):
         mantissa, exponent = (+number).mid().man_exp()
     return int(mantissa) * sympy.Integer(2) ** int(exponent)

@@ -24,6 +24,7 @@ from symrel.formula.nodes import (
     walk,
 )
 from symrel.formula.times import Time
+from symrel.lifetimes import Weibull
 from symrel.numbers.balls import to_ball
 from symrel.numeric import bounds, rules
 from symrel.numeric.arithmetic import Column, combine, operations, pointwise, stretched
@@ -35,6 +36,8 @@ from symrel.quadrature.lifetimes import leaf_function
 
 # Integrals in several variables multiply their rules' sizes, so few can be nested.
 _DEEPEST = 6
+# Points of one panel beyond the bits wanted. Its cost grows with their cube.
+_SPARE_POINTS = 600
 
 Variables = Sequence[Column]
 
@@ -70,7 +73,8 @@ class _Integrator:
     def solve(self, budget: int) -> list[Column]:
         stages = [bisect_left(self.cuts, x.upper()) - 1 for x in self.times]
         plans = [self._plan(start, end) for start, end in pairwise(self.cuts) if self.tables]
-        if self._cost([panel for panel, _ in plans], stages) > budget:
+        panels = [panel for panel, _ in plans]
+        if self._cost(panels, stages) > budget or self._is_too_steep(panels):
             raise OutOfReach
         for self.stage, (panel, errors) in enumerate(plans):
             self._tabulate(panel, errors)
@@ -86,6 +90,16 @@ class _Integrator:
                 for position, value in zip(positions, found, strict=True):
                     column[position] = value
         return columns
+
+    def _is_too_steep(self, panels: Sequence[Panel]) -> bool:
+        """Tell whether a Weibull lifetime, far past its scale, has forced huge rules.
+
+        It grows off the real axis however short the panels are. Quadrature does not mind that.
+        """
+        sizes = [panel.degree for panel in panels]
+        sizes += [count for rule in self.chosen.values() for _, _, count in rule.panels]
+        steep = any(isinstance(leaf.life, Weibull) for leaf in self.leaves)
+        return steep and max(sizes, default=0) > _SPARE_POINTS + self.bits
 
     def _plan(self, start: arb, end: arb) -> tuple[Panel, list[arb]]:
         sources = [(self.layout.source(x), end if is_running(x) else arb(1)) for x in self.tables]

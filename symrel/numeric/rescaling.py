@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import sympy
 
@@ -25,11 +25,15 @@ from symrel.numbers.arithmetic import radical
 from symrel.numeric.bounds import needed
 
 
-def rescaled(roots: Sequence[Node], order: Sequence[Node]) -> tuple[list[Node], sympy.Expr] | None:
+def rescaled(
+    roots: Sequence[Node],
+    order: Sequence[Node],
+    power: Callable[[sympy.Expr, sympy.Expr], sympy.Expr] = radical,
+) -> tuple[list[Node], sympy.Expr] | None:
     """Return the roots as functions of u = t^shape, and the shape. `order` lists all their nodes.
 
     The change of variable holds where times are only compared, never added, and each integral
-    has exactly one density in its variable, which takes up du/dt.
+    has exactly one density in its variable, which takes up du/dt. `power` makes the new rates.
     """
     lives = {node.life for node in order if isinstance(node, Leaf) and node.free}
     if not all(isinstance(life, Weibull) for life in lives):
@@ -47,7 +51,7 @@ def rescaled(roots: Sequence[Node], order: Sequence[Node]) -> tuple[list[Node], 
     for node in order:
         below = [new[operand] for operand in needed(node)]
         if isinstance(node, Leaf) and isinstance(node.life, Weibull):
-            rate = radical(node.life.rate, node.life.shape)
+            rate = power(node.life.rate, node.life.shape)
             new[node] = build.leaf(type(node), Exponential(rate), node.label)
         else:
             new[node] = below[0] if isinstance(node, Either) else build.rebuild(node, below)

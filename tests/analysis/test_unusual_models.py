@@ -352,3 +352,32 @@ def test_a_custom_cdf_as_the_integral_of_a_hazard():
 def test_sensitivity_takes_one_parameter():
     with pytest.raises(ModelError, match="one name"):
         sensitivity("feedwater", ["lambda_P1", "lambda_P2"], 900)
+
+
+@pytest.mark.parametrize("switches", [(), ("common_shape",)], ids=str)
+@pytest.mark.parametrize("shape", ["0.5", "1.5", "2"])
+def test_mttf_of_one_weibull_shape(shape, switches):
+    first, second, third = (weibull(x, shape, rate) for x, rate in (("A", 2), ("B", 8), ("C", 1)))
+    with without(*switches):
+        found = mttf(Pand(first, second) | third)
+    with mpmath.workdps(30):
+        k = mpmath.mpf(shape)
+        a, b = 2**k, 8**k
+
+        def working(x):
+            u = x**k
+            return (mpmath.exp(-b * u) - b * mpmath.expm1(-(a + b) * u) / (a + b)) * mpmath.exp(-u)
+
+        assert_near(found, mpmath.quad(working, [0, 0.1, 1, 5, 30, 500, 10_000]), 14)
+
+
+def test_a_whole_shape_far_past_its_scale():
+    found = unreliability(Pand(weibull("A", 2, 2), weibull("B", 2, 8), weibull("C", 1)), 8)
+    with mpmath.workdps(30):
+        expected = mpmath.quad(
+            lambda x: (
+                mpmath.exp(-x) * (16 * mpmath.expm1(-68 * x**2) / 17 - mpmath.expm1(-64 * x**2))
+            ),
+            [0, 0.1, 0.3, 1, 8],
+        )
+    assert_near(found, expected, 14)
