@@ -17,6 +17,7 @@ SHORTCUTS = {
     "conditioning": "condition on the times of triggers",
     "immediate": "treat a dependency as an OR gate where the order of effects cannot show",
     "lumping": "merge states that differ only by an exchange of identical parts",
+    "watching": "follow only the triggers in a state graph, and read the modes at their times",
     "phases": "follow an Erlang spare phase by phase, instead of by the time of its start",
     "static_sets": "find cut sets of dynamic gates over independent inputs without a search",
     "product_rules": "integrate a disjoint product gate by gate, where no event is repeated",

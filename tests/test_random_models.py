@@ -26,6 +26,7 @@ from tests.support.random_models import (
 pytestmark = pytest.mark.filterwarnings("ignore::symrel.ModelWarning")
 
 DECOMPOSITION = ["modules", "bdd", "rewriting", "gates", "conditioning", "immediate", "lumping"]
+DECOMPOSITION += ["watching"]
 EFFECTS = {"dependencies", "gate_targets", "modes"}
 # Each kind of model, and how many events its tree has in the quick run.
 ENUMERATED = {

@@ -194,6 +194,11 @@ class Network:
         op, strict, inputs, _ = self.parts[gate]
         return op is Op.POR and not strict and self.parts[inputs[0]].op in (Op.SOURCE, Op.OUTCOME)
 
+    def leader(self, gate: int) -> int:
+        """Return the source of the first input of a gate that `leads`."""
+        first = self.parts[gate].inputs[0]
+        return self.parts[first].inputs[0] if self.parts[first].op is Op.OUTCOME else first
+
     def closure(self, roots: Iterable[int]) -> set[int]:
         """Return the parts that can affect the roots, with the constants."""
         parts, onlookers = self.parts, self.onlookers

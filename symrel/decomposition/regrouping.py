@@ -49,7 +49,7 @@ def _merged(network: Network, among: set[int]) -> Network:
     # An emptied gate keeps its place, so that no index moves.
     changed = dict.fromkeys(gone, parts[NEVER])
     for gate in {readers[index][0] for index in gone} - gone:
-        found, stack = {}, [*reversed(parts[gate].inputs)]
+        found, stack = dict[int, None](), [*reversed(parts[gate].inputs)]
         while stack:
             if (below := stack.pop()) in gone:
                 stack += reversed(parts[below].inputs)

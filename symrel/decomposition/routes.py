@@ -2,7 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+
+from symrel import shortcuts
 from symrel.decomposition.network import Network, Op
+from symrel.decomposition.watching import watched
 
 # Each top of a cluster that has its own neighbour doubles the state graphs that a BDD asks for.
 JOINT_TOPS = 5
@@ -10,7 +14,13 @@ JOINT_NEIGHBOURS = 3
 # A module with this many memoryless sources costs more as states than as one lifetime.
 LARGE_MODULE = 6
 # A state graph of fewer sources is quick, and beats this many nested integrals.
-FEW_SOURCES = {1: 9, 2: 8, 3: 10, 4: 14}
+FEW_SOURCES = {1: 9, 2: 8, 3: 10, 4: 14, 5: 16}
+# Watching costs a memoryless graph a second variable, which pays if it spares this many sources.
+WATCHED_SOURCES = 4
+# It beats three nested integrals up to this many sources that it must follow, and this many modes
+# that several triggers may isolate. Each of them doubles the states.
+FOLLOWED_SOURCES = 8
+SHARED_MODES = 10
 
 
 def has_densities(network: Network) -> bool:
@@ -30,7 +40,24 @@ def accepts_depth(network: Network, depth: int) -> bool:
     memoryless = _is_memoryless(network)
     if depth < 2 or (depth == 2 and not memoryless) or not has_densities(network):
         return True
-    return _size(network) >= FEW_SOURCES[min(depth, 4)] and (depth <= 4 or memoryless)
+    if depth not in FEW_SOURCES or (depth > 2 and _is_quickly_watched(network)):
+        return False
+    return _size(network) >= FEW_SOURCES[depth] and (depth <= 4 or memoryless)
+
+
+def watches(network: Network) -> list[int]:
+    """List the sources that a state graph should pass over."""
+    # What is passed over is left to the BDD in the end.
+    passed = watched(network) if shortcuts.enabled("watching") and shortcuts.enabled("bdd") else []
+    spared = _size(network) - _size(network, passed)
+    return [] if _is_memoryless(network) and spared < WATCHED_SOURCES else passed
+
+
+def _is_quickly_watched(network: Network) -> bool:
+    parts, passed = network.parts, watches(network)
+    sides = [parts[part.inputs[1]] for part in parts if part.op is Op.POR]
+    shared = sum(sum(parts[i].op is Op.DRAW for i in side.inputs) > 1 for side in sides)
+    return bool(passed) and _size(network, passed) <= FOLLOWED_SOURCES and shared <= SHARED_MODES
 
 
 def is_entangled(cluster: Network, neighbours: int, in_state: bool) -> bool:
@@ -49,8 +76,8 @@ def collapses_in_states(module: Network, whole: Network) -> bool:
     return _size(module) >= LARGE_MODULE and not series
 
 
-def _size(network: Network) -> int:
-    return sum(not source.is_coin for source in network.sources.values())
+def _size(network: Network, but: Iterable[int] = ()) -> int:
+    return sum(not network.sources[index].is_coin for index in network.sources.keys() - but)
 
 
 def _is_memoryless(network: Network) -> bool:

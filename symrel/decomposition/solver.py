@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from functools import partial
 
-from symrel import shortcuts
+from symrel import limits, shortcuts
 from symrel.decomposition import conditioning, routes
 from symrel.decomposition.bdd import Workshop
 from symrel.decomposition.circuit import Circuit, Independent
@@ -21,6 +21,7 @@ from symrel.decomposition.standby import without_spares
 from symrel.decomposition.states import StateGraph, frozen, mass, present, single
 from symrel.decomposition.static import solve_circuit
 from symrel.decomposition.ties import untie
+from symrel.decomposition.watching import watching
 from symrel.errors import LimitError
 from symrel.formula import build
 from symrel.formula.nodes import Formula
@@ -30,19 +31,22 @@ from symrel.model.system import System
 
 
 @rare_collections()
-def decompose(system: System) -> Formula:
-    """Return a System's Formula. Parameters without a value stay symbols in it."""
-    return solve_network(lower(system))
+def decompose(system: System, most_states: int | None = None) -> Formula:
+    """Return a System's Formula. Parameters without a value stay symbols in it.
+
+    `most_states` lowers the limit on states, for a caller that has no use for a large Formula.
+    """
+    return solve_network(lower(system), most_states)
 
 
-def solve_network(network: Network) -> Formula:
+def solve_network(network: Network, most_states: int | None = None) -> Formula:
     """Return the Formula of a simplified network's top."""
     try:
         with deep_stack():
             network = untie(without_fixed_delays(network))
-            return _Solver().solve(
-                regrouped(network) if shortcuts.enabled("rewriting") else network
-            )
+            if shortcuts.enabled("rewriting"):
+                network = regrouped(network)
+            return _Solver(most_states).solve(network)
     except RecursionError:
         raise LimitError(
             "dynamic gates that depend on each other are nested too deeply. Write a chain as one "
@@ -51,8 +55,8 @@ def solve_network(network: Network) -> Formula:
 
 
 class _Solver:
-    def __init__(self) -> None:
-        self.states = StateGraph(self.solve)
+    def __init__(self, most_states: int | None) -> None:
+        self.states = StateGraph(self.solve, min(most_states or limits.STATES, limits.STATES))
         self.workshop = Workshop()
 
     @property
@@ -130,8 +134,7 @@ class _Solver:
         for index in alone:
             piece = network.extract(index)
             changed[index] = frozen(as_source(piece, self.solve(piece)))
-        law = self.states.expand(network.with_parts(changed).extract(network.top))
-        return Formula(build.apply(law.failed, T, ORIGIN), build.apply(law.working, T, ORIGIN))
+        return self._from_the_start(network.with_parts(changed).extract(network.top))
 
     def _dynamic(self, network: Network) -> Formula:
         if not network.aged and shortcuts.enabled("gates"):
@@ -158,10 +161,15 @@ class _Solver:
         return plan if plan and routes.accepts_depth(network, plan.depth) else None
 
     def _state_graph(self, network: Network) -> Formula:
-        if not self.in_state:
-            worth = partial(routes.collapses_in_states, whole=network)
-            network = self._without_modules(network, worth)
-        return self.states.expand(network)
+        if self.in_state:
+            return self.states.expand(network)
+        worth = partial(routes.collapses_in_states, whole=network)
+        return self._from_the_start(self._without_modules(network, worth))
+
+    def _from_the_start(self, network: Network) -> Formula:
+        passed = routes.watches(network)
+        law = self.states.expand(watching(network, passed) if passed else network)
+        return Formula(build.apply(law.failed, T, ORIGIN), build.apply(law.working, T, ORIGIN))
 
     def _without_modules(
         self, network: Network, worth: Callable[[Network], bool] = lambda _: True

@@ -47,7 +47,8 @@ class Source:
 
     An outcome is a mode's index and the share of that mode's probability. `clock` is None for a
     source that is as good as new. `origin` identifies the source while its clock changes. A
-    `frozen` source takes no part in a state graph: it is read at the time of observation alone.
+    `frozen` source takes no part in a state graph: it is read at the time of observation, or
+    when a race that it leads has ended.
     """
 
     origin: int
@@ -84,9 +85,10 @@ class Source:
 
     @cached_property
     def rate(self) -> sympy.Expr | None:
-        """Its rate if it has no memory, and otherwise None."""
+        """Its rate if it has no memory and runs without a clock, and otherwise None."""
         life = self.modes[0].life
-        return life.rate if len(self.modes) == 1 and isinstance(life, Exponential) else None
+        plain = len(self.modes) == 1 and (self.clock is None or self.frozen)
+        return life.rate if plain and isinstance(life, Exponential) else None
 
     @cached_property
     def _laws(self) -> tuple[Formula, ...]:
@@ -160,6 +162,10 @@ class Source:
             return None
         rest = Mode(build.plainest(Erlang(life.phases - 1, life.rate)))
         return life.rate, replace(self, modes=(rest,))
+
+    def passed_over(self) -> Source:
+        """Return this source frozen."""
+        return replace(self, clock=Clock(Pace.STILL, ORIGIN), frozen=True)
 
     def at(self, clock: Clock | None) -> Source:
         """Return this source with another clock."""

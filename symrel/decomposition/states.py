@@ -9,7 +9,6 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable
-from dataclasses import replace
 
 import sympy
 
@@ -19,6 +18,7 @@ from symrel.decomposition.lumping import Keys
 from symrel.decomposition.network import FAILED, NEVER, Network, Op, Part, pace
 from symrel.decomposition.sources import Clock, Pace, Source
 from symrel.decomposition.step import SILENT, Forbidden, Step, holds, simplified
+from symrel.decomposition.watching import last_chance, last_look, look
 from symrel.formula import build
 from symrel.formula.nodes import Formula, Node, Sf
 from symrel.formula.times import ORIGIN, T, Time, variable
@@ -44,8 +44,8 @@ def dropped(before: Network, after: Network) -> list[Source]:
 
 
 def frozen(part: Part) -> Part:
-    """Return a source that only static gates read as one that the state graph passes over."""
-    return part._replace(data=replace(part.data, clock=Clock(Pace.STILL, ORIGIN), frozen=True))
+    """Return a source as one that the state graph passes over."""
+    return part._replace(data=part.data.passed_over())
 
 
 def single(part: Part, now: Time) -> Formula:
@@ -63,8 +63,8 @@ def single(part: Part, now: Time) -> Formula:
 class StateGraph:
     """Solves each distinct state once, by way of `decompose`."""
 
-    def __init__(self, decompose: Callable[[Network], Formula]) -> None:
-        self._decompose = decompose
+    def __init__(self, decompose: Callable[[Network], Formula], most_states: int) -> None:
+        self._decompose, self._most = decompose, most_states
         self._instants = Instants()
         self._keys = Keys()
         self._solved: dict[Hashable, Formula] = {}
@@ -89,7 +89,7 @@ class StateGraph:
         """Return the formula of a network, as a sum over what can happen first."""
         self._count += 1
         self._work += len(network.sources) * len(network.parts)
-        if self._count > limits.STATES or self._work > limits.STATE_WORK:
+        if self._count > self._most or self._work > limits.STATE_WORK:
             raise too_many_states()
         if self._count % 200 == 0:
             progress.report(f"state graph: {self._count:,} states")
@@ -103,10 +103,11 @@ class StateGraph:
                 self._count = self._work = 0
 
     def _at_once(self, network: Network) -> Formula | None:
-        branches = self._instants.start(network)
+        now, failed, working = present(network), [], []
+        branches = look(network, now) or last_chance(network)
+        branches = branches or self._instants.start(network) or last_look(network)
         if branches is None:
             return None
-        now, failed, working = present(network), [], []
         for share, rest in branches:
             weight = build.multiply(share, mass(dropped(network, rest), now))
             formula = self.resume(rest, now)
@@ -138,14 +139,17 @@ class StateGraph:
         stay = build.multiply(race.quiet(T), mass(race.network.sources.values(), T))
         idle = self._idle(network)
         failed, working = [build.multiply(stay, idle.failed)], [build.multiply(stay, idle.working)]
-        for (weight, afresh), following in terms.items():
-            for total, side in ((failed, "failed"), (working, "working")):
+        watches = any(source.frozen for source in network.sources.values())
+        for total, side in ((failed, "failed"), (working, "working")):
+            bodies = []
+            for (weight, afresh), following in terms.items():
                 after = _mixture([(share, getattr(law, side)) for share, law in following])
-                total.append(
-                    build.convolution(weight, after)
-                    if afresh
-                    else build.integral(build.multiply(weight, after), index, now, T)
-                )
+                if afresh:
+                    total.append(build.convolution(weight, after))
+                else:
+                    bodies.append(build.multiply(weight, after))
+            bodies = [build.add(*bodies)] if watches else bodies
+            total += [build.integral(body, index, now, T) for body in bodies]
         return Formula(build.add(*failed), build.add(*working))
 
 

@@ -98,10 +98,20 @@ class Step:
     def _por(self, strict: bool, inputs: list[int]) -> int:
         first, others = inputs[0], [i for i in inputs[1:] if i != NEVER]
         if FAILED in others:
+            if self._is_frozen(
+                first
+            ):  # It may have failed unseen, which the state graph asks next.
+                return self._out.shared(Part(Op.POR, strict, (first, FAILED)))
             return FAILED if first == FAILED and not strict else NEVER
         if first <= FAILED or not others:
             return first
         return self._out.shared(Part(Op.POR, strict, (first, *others)))
+
+    def _is_frozen(self, index: int) -> bool:
+        part = self._out.parts[index]
+        if part.op is Op.OUTCOME:
+            part = self._out.parts[part.inputs[0]]
+        return part.op is Op.SOURCE and part.data.frozen
 
     def _spare(self, index: int, part: Part) -> int:
         new, owners = self._new, self._owners

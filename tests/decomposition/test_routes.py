@@ -10,6 +10,7 @@ from symrel.lifetimes import Erlang
 from tests.support import oracle
 from tests.support.hand_models import build
 from tests.support.random_models import (
+    COMPETING,
     GATES,
     MARKOV,
     describe,
@@ -61,6 +62,12 @@ def test_a_chain_of_gates_is_cut_in_halves(monkeypatch):
     check(build("top: pand G A; G: cold H B; H: por I C; I: pand J D; J: cold E F"))
 
 
+def test_a_watched_event_that_matters_after_its_race(monkeypatch):
+    monkeypatch.setattr(routes, "WATCHED_SOURCES", 0)
+    with symrel.without("conditioning"):
+        check(build("top: xor G H I; G: por A B; H: por A C; I: and A D", B=Erlang(2, 3)))
+
+
 def test_conditioning_does_not_restart_the_clock_within_a_state():
     check(mixed_system(21, MARKOV - {"delays", "constraints"}, size=4))
 
@@ -74,3 +81,11 @@ def test_rewriting_keeps_the_survival_of_an_absorbed_event():
         "G: and A B; H: cold C B; I: cold G B; top: or B I", A=Erlang(2, Rational(11, 5))
     )
     check(system)
+
+
+@pytest.mark.parametrize("seed", range(25))
+@pytest.mark.parametrize("features", [COMPETING | {"repeats"}, MARKOV], ids=["competing", "all"])
+def test_the_state_graph_follows_the_triggers_alone(features, seed, monkeypatch):
+    monkeypatch.setattr(routes, "WATCHED_SOURCES", 0)
+    with symrel.without("conditioning"):
+        check(mixed_system(seed, features, 3))

@@ -112,6 +112,24 @@ def test_many_dependents_with_an_order_gate_among_them():
         assert_simulated(system, 1, unreliability(system, 1, digits=6))
 
 
+def test_wide_gates_that_share_an_event_under_an_order_gate():
+    shared, (first, *rest) = Event("S", Exponential(1)), events("A", 20)
+    left = Gate("left", Gate("inner", shared & first) & And(*rest))
+    # All 41 must fail, and the last must be one of the 21 on the right.
+    assert_equals(Pand(left, And(shared, *events("B", 20))), (1 - exp(-1)) ** 41 * Rational(21, 41))
+
+
+def test_a_cascade_of_relays_has_one_moving_time():
+    relays = [Event(f"R{j}", symrel.Weibull(shape=1.2 + j / 4, rate=1)) for j in range(4)]
+    groups = [events(f"S{j}_", 2, j + 1, global_life=Exponential(0.1)) for j in range(4)]
+    links = [
+        Dependency(relays[j], groups[j] + relays[j + 1 : j + 2], probability=0.7) for j in range(4)
+    ]
+    system = System(Vote(3, *[And(*group) for group in groups]), dependencies=links)
+    assert max(node.free.bit_count() for node in nodes(system)) == 2
+    assert_simulated(system, 1, unreliability(system, 1, digits=8), histories=1_000_000, seed=1)
+
+
 def test_a_pool_whose_gates_have_neighbours():
     spares = events("S", 2)
     lines = [ColdSpare(p, *spares) | x for p, x in zip(events("P", 8), events("X", 8), strict=True)]
@@ -143,6 +161,13 @@ def test_the_state_graph_stops_at_its_limit(monkeypatch):
     primaries = [Event(f"P{i}", Exponential(i + 1)) for i in range(5)]
     with pytest.raises(LimitError, match="too many states"):
         unreliability(And(*[ColdSpare(primary, *spares) for primary in primaries]), 1)
+
+
+def test_a_caller_may_allow_fewer_states():
+    spares = events("S", 2)
+    system = System(And(*[ColdSpare(x, *spares) for x in events("P", 3)]))
+    with pytest.raises(LimitError, match="too many states"):
+        decompose(system, most_states=1)
 
 
 def test_the_bdd_stops_at_its_limit(monkeypatch):
