@@ -147,7 +147,18 @@ def _incomplete(function: Callable[..., arb], shape: sympy.Expr, rate: sympy.Exp
 
 
 def _upper_gamma(shape: arb, x: arb) -> arb:
-    return x.gamma_upper(shape, regularized=1)
+    """Return Γ(a, x)/Γ(a), which far out is x^(a−1)·exp(−x)/Γ(a)·Σ (a − 1)…(a − k)/x^k."""
+    # There Arb's own function can take a thousand times as long, in search of bits that x lacks.
+    if not x > 2**20 * (shape + 1):
+        return x.gamma_upper(shape, regularized=1)
+    total, term, factor, small = arb(0), arb(1), shape - 1, arb(2) ** -ctx.prec
+    while abs(term) > small:
+        total += term
+        term *= factor / x
+        factor -= 1
+    # For x > 2a, the remainder is at most twice the first term that is left out.
+    total += arb(0, 2 * term.abs_upper())
+    return total * x ** (shape - 1) * (-x).exp() * shape.rgamma()
 
 
 def _lower_gamma(shape: arb, x: arb) -> arb:

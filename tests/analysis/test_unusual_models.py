@@ -381,3 +381,10 @@ def test_a_whole_shape_far_past_its_scale():
             [0, 0.1, 0.3, 1, 8],
         )
     assert_near(found, expected, 14)
+
+
+@pytest.mark.parametrize("shape", ["0.2", "3", "40.5"])
+def test_the_far_tail_of_a_gamma_lifetime(shape):
+    found = reliability(Event("A", Gamma(shape=shape, rate=1)), 10**8, digits=50)
+    with mpmath.workdps(70):
+        assert_near(found, mpmath.gammainc(mpmath.mpf(shape), 10**8, regularized=True), 49)
