@@ -20,7 +20,7 @@ from symrel.derivation.multistate import MultiStateSections
 from symrel.derivation.notation import Notation
 from symrel.derivation.page import Page
 from symrel.derivation.results import closed_section, values_section
-from symrel.derivation.steps import Steps, is_small
+from symrel.derivation.steps import Steps, is_small, printable_states
 from symrel.derivation.structure import structure_section
 from symrel.errors import LimitError, ModelError
 from symrel.formats.models import as_model
@@ -183,11 +183,11 @@ def _fault_tree(given: System, settings: Settings) -> Iterator[Block]:
         values = list(values_section(page, bound, formula))
     if formula is None or (given.free_parameters and is_small(formula)):
         with suppress(LimitError):
-            formula = decompose(given)
+            formula = decompose(given, most_states=printable_states())
     yield from model_section(page, system)
     yield from structure_section(page, system)
     if formula is None:
-        yield Text("The exact unreliability of this model is beyond the limits of the method.")
+        yield Text("The formulas of this model's unreliability are too long to print.")
         return
     steps = Steps(page, system, formula)
     if system.dependencies or steps.leaves.propagating:

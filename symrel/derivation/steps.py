@@ -50,6 +50,11 @@ def graph_size(*roots: Node) -> int:
     return sum(len(x.table.variable) if isinstance(x, Diagram) else 1 for x in walk(roots))
 
 
+def printable_states() -> int:
+    """Return the states past which a formula is too long: each takes several nodes."""
+    return 10 * limits.DERIVATION_LINES
+
+
 def is_small(formula: Formula) -> bool:
     """Tell whether a formula is small enough for its steps to be worth working out."""
     return graph_size(formula.failed) <= _NODES_PER_LINE * limits.DERIVATION_LINES
@@ -161,7 +166,7 @@ class Steps:
         """Return the system's own formula, or nothing if it is too long."""
         if self.tractable:
             with suppress(LimitError):
-                node = decompose(self.variants.generic).failed
+                node = decompose(self.variants.generic, most_states=printable_states()).failed
                 lead = "For any lifetimes, with each independent part solved on its own,"
                 if self.system.dependencies:
                     lead = "For any lifetimes, and by conditioning on the times of failure,"

@@ -200,3 +200,12 @@ def test_a_long_narrow_table_is_set_in_parts_side_by_side(tmp_path):
 def test_the_study_of_groups_fits_an_article(digits, tmp_path):
     table = symrel.load("three_groups").group_study(55, digits=digits).latex()
     assert pages(tmp_path, rf"\documentclass{{article}}\begin{{document}}{table}\end{{document}}")
+
+
+def test_without_times_a_state_graph_is_followed_only_as_far_as_it_could_be_printed(monkeypatch):
+    monkeypatch.setattr(symrel.limits, "DERIVATION_LINES", 1)
+    events = [Event(f"E{i}", Exponential(i + 1)) for i in range(8)]
+    pool = symrel.And(
+        *(ColdSpare(events[n], events[4 + n], events[4 + (n + 1) % 4]) for n in range(4))
+    )
+    assert "unreliability are too long to print" in derive(pool).latex

@@ -214,6 +214,7 @@ def test_coverage_is_honoured():
         ("# remark", "Use //"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*has no output")
 def test_a_fault_is_reported_with_its_line(line, complaint):
     with pytest.raises(ModelError, match=complaint) as caught:
         galileo.from_text(f"toplevel T;\n/* two\nlines */ T or A B; A lambda=1;\n{line}", "m.dft")
