@@ -29,6 +29,18 @@ def cluster_of(network: Network) -> dict[int, int]:
     return clusters
 
 
+def with_neighbours(network: Network, clusters: dict[int, int]) -> dict[int, int]:
+    """Add to each cluster the static gates that read it and otherwise only events of their own."""
+    readers, wider = network.readers(), dict(clusters)
+    for index, part in enumerate(network.parts):
+        homes = {wider[below] for below in part.inputs if below in wider}
+        events = [below for below in part.inputs if below not in wider]
+        private = all(below in network.sources and len(readers[below]) == 1 for below in events)
+        if index not in wider and len(homes) == 1 and private:
+            wider |= dict.fromkeys([index, *events], homes.pop())
+    return wider
+
+
 def outputs(network: Network, clusters: dict[int, int]) -> list[list[int]]:
     """List for each cluster its parts that the crown reads."""
     found: dict[int, dict[int, None]] = defaultdict(dict)

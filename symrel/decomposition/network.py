@@ -241,21 +241,3 @@ class Network:
             for below in (*part.inputs, *part.links):
                 found[below].append(i)
         return found
-
-    def exposes(self, claim: int, readers: list[list[int]]) -> bool:
-        """Tell whether what a claim wakes can be seen other than through the spare's failure."""
-        slot = self.parts[claim].inputs[1]
-        seen, stack = {claim, slot}, [claim]
-        while stack:
-            index = stack.pop()
-            part = self.parts[index]
-            if index in self.tops or part.op in CONSTRAINTS:
-                return True
-            rivals = self.onlookers[index] if part.op is Op.SLOT else ()
-            if len(rivals) > 1:
-                return True
-            for above in readers[index]:
-                if above not in seen:
-                    seen.add(above)
-                    stack.append(above)
-        return False

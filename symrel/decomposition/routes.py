@@ -15,6 +15,7 @@ JOINT_NEIGHBOURS = 3
 LARGE_MODULE = 6
 # A state graph of fewer sources is quick, and beats this many nested integrals.
 FEW_SOURCES = {1: 9, 2: 8, 3: 10, 4: 14, 5: 16}
+FEW_WITH_SPARES = 7
 # Watching costs a memoryless graph a second variable, which pays if it spares this many sources.
 WATCHED_SOURCES = 4
 # It beats three nested integrals up to this many sources that it must follow, and this many modes
@@ -40,6 +41,9 @@ def accepts_depth(network: Network, depth: int) -> bool:
     memoryless = _is_memoryless(network)
     if depth < 2 or (depth == 2 and not memoryless) or not has_densities(network):
         return True
+    # In a state graph, each clock that a spare gate starts would add a variable.
+    if not memoryless and Op.SPARE in network.ops and depth <= 4:
+        return _size(network) >= FEW_WITH_SPARES
     if depth not in FEW_SOURCES or (depth > 2 and _is_quickly_watched(network)):
         return False
     return _size(network) >= FEW_SOURCES[depth] and (depth <= 4 or memoryless)

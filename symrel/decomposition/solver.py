@@ -9,7 +9,7 @@ from symrel import limits, shortcuts
 from symrel.decomposition import conditioning, routes
 from symrel.decomposition.bdd import Workshop
 from symrel.decomposition.circuit import Circuit, Independent
-from symrel.decomposition.clusters import cluster_of, independent_inputs, outputs
+from symrel.decomposition.clusters import cluster_of, independent_inputs, outputs, with_neighbours
 from symrel.decomposition.delays import without_fixed_delays
 from symrel.decomposition.gates import solve_gate
 from symrel.decomposition.joint import Joint
@@ -74,6 +74,7 @@ class _Solver:
         return (
             self._crown(network, clusters)
             or self._split(network)
+            or self._group_by_group(network, clusters)
             or self._beside_neighbours(network, clusters)
         )
 
@@ -84,7 +85,9 @@ class _Solver:
     def _variable(self, circuit: Circuit, whole: Network, part: Network) -> int:
         return circuit.variable(Independent(self._part(whole, part), mass(part.sources.values())))
 
-    def _crown(self, network: Network, clusters: dict[int, int]) -> Formula | None:
+    def _crown(
+        self, network: Network, clusters: dict[int, int], insist: bool = False
+    ) -> Formula | None:
         """Solve the static gates at the top by a BDD whose variables are the clusters' tops."""
         circuit, wires = Circuit(), {0: 0, 1: 1}
         groups = outputs(network, clusters)
@@ -96,7 +99,9 @@ class _Solver:
                 made = [self._variable(circuit, network, cluster)]
             elif not network.aged and (plan := self._plan(cluster)):  # A plan starts at time 0.
                 made = plan.wire(circuit)
-            elif is_frozen or routes.is_entangled(cluster, neighbours, self.in_state):
+            elif is_frozen or (
+                not insist and routes.is_entangled(cluster, neighbours, self.in_state)
+            ):
                 return None
             else:
                 joint = Joint(cluster, partial(self._part, network))
@@ -121,6 +126,16 @@ class _Solver:
         circuit = Circuit()
         top = circuit.static(gate, [self._variable(circuit, network, each) for each in inputs])
         return solve_circuit(circuit, top, self.workshop)
+
+    def _group_by_group(self, network: Network, clusters: dict[int, int]) -> Formula | None:
+        """Keep several entangled clusters apart, since one graph would multiply their states."""
+        if self.in_state or sum(len(tops) > 1 for tops in outputs(network, clusters)) < 2:
+            return None
+        clusters, readers = with_neighbours(network, clusters), network.readers()
+        for tops in outputs(network, clusters):
+            if len({tuple(readers[top]) for top in tops}) > routes.JOINT_TOPS:
+                return None
+        return self._crown(network, clusters, insist=True)
 
     def _beside_neighbours(self, network: Network, clusters: dict[int, int]) -> Formula:
         """Solve a crown by the state graph, in which its own events and modules take no part."""

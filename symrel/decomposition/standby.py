@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from symrel.decomposition.exposure import exposes, ways_to_fail
 from symrel.decomposition.network import Builder, Network, Op, Part
 
 
@@ -16,6 +17,8 @@ def without_spares(network: Network) -> Network:
         return network
     readers = network.readers()
     out, new, needs = Builder(), [0, 1], {}
+    # The sources that may as well wake when their spare is needed, claimed or not.
+    woken: dict[int, int] = {}
     for index, part in enumerate(parts[2:], 2):
         inputs = [new[i] for i in part.inputs]
         if part.op is Op.SLOT:
@@ -27,11 +30,25 @@ def without_spares(network: Network) -> Network:
                 made = out.all(made, new[slot])
         elif part.op is Op.CLAIM:
             made = needs[part.inputs[1]]
-            if network.exposes(index, readers):
+            if exposes(network, index, index, {*ways_to_fail(network, index)}, readers):
+                hidden = [i for i in readers[index] if _is_hidden(network, index, i, readers)]
+                woken |= dict.fromkeys(hidden, made)
                 made = out.add(Part(Op.POR, True, (made, inputs[1])))
         else:
             made = out.add(part._replace(inputs=tuple(inputs)))
         new.append(made)
     relinked = [part._replace(links=tuple([new[i] for i in part.links])) for part in out.parts]
+    for index, need in woken.items():
+        part = relinked[new[index]]
+        relinked[new[index]] = part._replace(links=(need, part.links[1]))
     tops = tuple([new[top] for top in network.tops])
     return Network(relinked, tops).extract(*tops)
+
+
+def _is_hidden(network: Network, claim: int, index: int, readers: list[list[int]]) -> bool:
+    """Tell whether a part is a source that a claim wakes, and idle once the spare has failed."""
+    parts = network.parts
+    if parts[index].op is not Op.SOURCE or parts[index].links[0] != claim:
+        return False
+    own = {index, *(i for i in readers[index] if parts[i].op is Op.OUTCOME)}
+    return not exposes(network, claim, index, {*ways_to_fail(network, claim)} - own, readers)

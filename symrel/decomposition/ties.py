@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from symrel import shortcuts
+from symrel.decomposition.exposure import exposes, ways_to_fail
 from symrel.decomposition.network import CONSTRAINTS, NEVER, Builder, Network, Op
 from symrel.decomposition.step import simplified
 
@@ -116,8 +117,11 @@ class _Ties:
             if len(gates) > 1 and self._observe(rivals):
                 self.racing.update(gates)
             claims = [claim for claim in readers[slot] if parts[claim].op is Op.CLAIM]
-            if self._common([*rivals, slot]) and any(network.exposes(c, readers) for c in claims):
-                self._observe([*rivals, slot])
+            common = self._common([*rivals, slot])
+            for claim in claims if common else ():
+                ways = {way for way in ways_to_fail(network, claim) if self.causes[way] & common}
+                if exposes(network, claim, claim, ways or {slot}, readers):
+                    self._observe([*rivals, slot])
 
     def _cycles(self) -> None:
         """Keep the effects that cannot be inlined without copying or reordering a spare gate."""

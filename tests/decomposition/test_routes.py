@@ -6,9 +6,10 @@ from sympy import Rational
 
 import symrel
 from symrel.decomposition import bdd, modules, routes, static
-from symrel.lifetimes import Erlang
+from symrel.lifetimes import Erlang, Exponential, Probability
+from symrel.model.parts import EventSpec
 from tests.support import oracle
-from tests.support.hand_models import build
+from tests.support.hand_models import HALF, build, link
 from tests.support.random_models import (
     COMPETING,
     GATES,
@@ -66,6 +67,23 @@ def test_a_watched_event_that_matters_after_its_race(monkeypatch):
     monkeypatch.setattr(routes, "WATCHED_SOURCES", 0)
     with symrel.without("conditioning"):
         check(build("top: xor G H I; G: por A B; H: por A C; I: and A D", B=Erlang(2, 3)))
+
+
+@pytest.mark.parametrize("targets", ["A B", "B A", "B"])
+@pytest.mark.parametrize(
+    "modes", [{"global_life": Exponential(2)}, {"coverage": HALF}], ids=["global", "coverage"]
+)
+def test_conditioning_on_a_spare_that_propagates(modes, targets, monkeypatch):
+    monkeypatch.setattr(routes, "FEW_SOURCES", dict.fromkeys(range(1, 5), 0))
+    spare, relay = EventSpec(Exponential(1), HALF, **modes), link("R", targets, probability=HALF)
+    check(build("top: and G C; G: warm A B", [relay], B=spare))
+
+
+def test_entangled_groups_keep_their_own_state_graphs(monkeypatch):
+    monkeypatch.setattr(routes, "JOINT_TOPS", 1)
+    monkeypatch.setattr(routes, "JOINT_NEIGHBOURS", 0)
+    pools = "G: cold A S; H: cold B S; I: cold C U; J: cold D U; K: or G N; L: and I M"
+    check(build(f"top: or V W; V: and K H; W: xor L J; {pools}", M=Probability(HALF)))
 
 
 def test_conditioning_does_not_restart_the_clock_within_a_state():

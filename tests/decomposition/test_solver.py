@@ -130,6 +130,17 @@ def test_a_cascade_of_relays_has_one_moving_time():
     assert_simulated(system, 1, unreliability(system, 1, digits=8), histories=1_000_000, seed=1)
 
 
+def test_relay_groups_under_one_gate_do_not_multiply_their_states():
+    groups = [events(f"S{j}_", 3, j + 1, global_life=Exponential(0.01)) for j in range(3)]
+    links = [
+        Dependency(relay, group, probability=0.8, delay=Exponential(3))
+        for relay, group in zip(events("R", 3), groups, strict=True)
+    ]
+    system = System(Vote(2, *[And(*group) for group in groups]), dependencies=links)
+    assert len(nodes(system)) < 2_000
+    assert_simulated(system, 1, unreliability(system, 1, digits=8), histories=1_000_000, seed=1)
+
+
 def test_a_pool_whose_gates_have_neighbours():
     spares = events("S", 2)
     lines = [ColdSpare(p, *spares) | x for p, x in zip(events("P", 8), events("X", 8), strict=True)]
