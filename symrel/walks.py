@@ -1,8 +1,8 @@
-"""The walk over a graph without cycles: each node once, and no recursion."""
+"""Walks without recursion: over a graph without cycles, and over a bit mask."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from typing import TypeVar
 
 Vertex = TypeVar("Vertex", bound=Hashable)
@@ -25,3 +25,11 @@ def operands_first(
             stack.append((node, True))
             stack += [(below, False) for below in reversed(operands(node)) if below not in seen]
     return order
+
+
+def set_bits(mask: int) -> Iterator[int]:
+    """Yield the members of a set that is kept as a bit mask, in rising order."""
+    while mask:
+        low = mask & -mask
+        yield low.bit_length() - 1
+        mask ^= low

@@ -26,6 +26,7 @@ from symrel.formula.nodes import (
 )
 from symrel.formula.times import ORIGIN, variable
 from symrel.lifetimes import Erlang, Exponential, Gamma, Probability
+from symrel.walks import set_bits
 
 # A short sum of products: a bit for each factor of a product, and its whole coefficient.
 Polynomial = dict[int, int]
@@ -127,22 +128,18 @@ def shortened(root: Node) -> Node:
 
     def below(node: Node) -> list[Node]:
         if node in chosen:
-            return [factors[i] for mask in polynomials[node] for i in _bits(mask)]
+            return [factors[i] for mask in polynomials[node] for i in set_bits(mask)]
         return list(node.operands)
 
     new: dict[Node, Node] = {}
     for node in walk([root], below):
         if node in chosen:
             terms = polynomials[node].items()
-            products = ([build.const(c), *(new[factors[i]] for i in _bits(m))] for m, c in terms)
+            products = ([build.const(c), *(new[factors[i]] for i in set_bits(m))] for m, c in terms)
             new[node] = build.add(*(build.multiply(*product) for product in products))
         else:
             new[node] = build.rebuild(node, [new[x] for x in node.operands])
     return new[root]
-
-
-def _bits(mask: int) -> list[int]:
-    return [i for i, bit in enumerate(reversed(bin(mask))) if bit == "1"]
 
 
 def _polynomial(

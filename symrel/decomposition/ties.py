@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-
 from symrel import shortcuts
 from symrel.decomposition.exposure import exposes, ways_to_fail
 from symrel.decomposition.network import CONSTRAINTS, NEVER, Builder, Network, Op
 from symrel.decomposition.step import simplified
+from symrel.walks import set_bits
 
 # Unrolling a cycle of effects can double the network for each effect in it.
 _UNROLLED = 8
@@ -35,13 +34,6 @@ def _unranked(network: Network, racing: set[int]) -> Network:
             if part.op is Op.SPARE and i not in racing
         }
     )
-
-
-def _bits(mask: int) -> Iterator[int]:
-    while mask:
-        low = mask & -mask
-        yield low.bit_length() - 1
-        mask ^= low
 
 
 class _Ties:
@@ -99,7 +91,7 @@ class _Ties:
     def _observe(self, rivals: list[int]) -> bool:
         """Keep the effects that decide which of the rivals is first. Tell whether they can tie."""
         common = self._common(rivals)
-        for effect in _bits(self._union(rivals) & self.effects if common else 0):
+        for effect in set_bits(self._union(rivals) & self.effects if common else 0):
             if self.causes[effect] & common:
                 self.kept |= 1 << effect
         return bool(common)
@@ -128,11 +120,11 @@ class _Ties:
         parts, causes = self.network.parts, self.causes
         spares = sum(1 << i for i, part in enumerate(parts) if part.op is Op.SPARE)
         racing = sum(1 << gate for gate in self.racing)
-        cyclic = [e for e in _bits(self.effects) if causes[parts[e].links[0]] >> e & 1]
+        cyclic = [e for e in set_bits(self.effects) if causes[parts[e].links[0]] >> e & 1]
         self.cyclic = sum(1 << effect for effect in cyclic)
         if len(cyclic) > _UNROLLED or self._union(cyclic) & (spares | self.kept & self.effects):
             self.kept |= self.cyclic
-        for effect in _bits(self.effects):
+        for effect in set_bits(self.effects):
             if causes[effect] & racing:
                 self.kept |= 1 << effect
         self.kept &= self.effects

@@ -78,7 +78,8 @@ def latex_table(heads: Sequence[str], rows: Rows) -> str:
     lines = [" & ".join(map(cell, row)) + r" \\" for row in rows]
     head = " & ".join(heads) + r" \\"
     start = rf"\begin{{tabular}}{{{'l' * len(heads)}}}"
-    return "\n".join([start, r"\hline", head, r"\hline", *lines, r"\hline", r"\end{tabular}", ""])
+    rule = r"\hline\noalign{\smallskip}"  # Exponents would touch a bare rule.
+    return "\n".join([start, rule, head, rule, *lines, r"\hline", r"\end{tabular}", ""])
 
 
 def number_text(number: sympy.Expr) -> Number:

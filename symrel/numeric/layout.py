@@ -108,11 +108,17 @@ def _short_expansions(order: Sequence[Node]) -> dict[Node, ExpPoly]:
     """Expand the shallow integrals, and those in several variables, which need a rule per point."""
     sizes: dict[Node, int] = {}
     found: dict[Node, ExpPoly] = {}
+    # Whatever stands above a failed expansion would only fail again.
+    failed: set[Node] = set()
     for node in order:
         sizes[node] = min(_SHALLOW, 1 + sum(sizes[operand] for operand in needed(node)))
-        if isinstance(node, Integral | Convolution) and (node.free > 1 or sizes[node] < _SHALLOW):
+        if not failed.isdisjoint(needed(node)):
+            failed.add(node)
+        elif isinstance(node, Integral | Convolution) and (node.free > 1 or sizes[node] < _SHALLOW):
             expanded = expansions([node], SHORT)
-            if expanded and (node.free > 1 or len(expanded[0]) <= _COSTLY):
+            if not expanded:
+                failed.add(node)
+            elif node.free > 1 or len(expanded[0]) <= _COSTLY:
                 found[node] = expanded[0]
     return found
 
