@@ -139,17 +139,17 @@ class StateGraph:
         stay = build.multiply(race.quiet(T), mass(race.network.sources.values(), T))
         idle = self._idle(network)
         failed, working = [build.multiply(stay, idle.failed)], [build.multiply(stay, idle.working)]
-        watches = any(source.frozen for source in network.sources.values())
         for total, side in ((failed, "failed"), (working, "working")):
-            bodies = []
+            # Integrands in the same variables take the same route, and so can share a table.
+            bodies: dict[int, list[Node]] = defaultdict(list)
             for (weight, afresh), following in terms.items():
                 after = _mixture([(share, getattr(law, side)) for share, law in following])
                 if afresh:
                     total.append(build.convolution(weight, after))
                 else:
-                    bodies.append(build.multiply(weight, after))
-            bodies = [build.add(*bodies)] if watches else bodies
-            total += [build.integral(body, index, now, T) for body in bodies]
+                    body = build.multiply(weight, after)
+                    bodies[body.free].append(body)
+            total += [build.integral(build.add(*each), index, now, T) for each in bodies.values()]
         return Formula(build.add(*failed), build.add(*working))
 
 
