@@ -10,7 +10,7 @@ EXPONENT = 5_000
 # States of one state graph.
 STATES = 50_000
 # Its transitions, each counted once for every event and gate that is still left.
-STATE_WORK = 10_000_000
+STATE_WORK = 3_000_000
 # Nodes of one binary decision diagram.
 BDD_NODES = 60_000_000
 # Bytes of one model file.

@@ -23,6 +23,8 @@ from symrel.formula.times import ORIGIN
 
 # A source in more comparisons than this belongs to a trigger, not to one component.
 _LOCAL = 4
+# Planning grows with the square of the depth to which order gates are nested.
+_TALLEST = 100
 
 
 @dataclass(frozen=True)
@@ -44,7 +46,7 @@ def plan(network: Network) -> Plan | None:
     """Choose the pivots of a network of static and order gates, or return None if none will do."""
     if any(part.op is Op.SOURCE and part.links[1] > FAILED for part in network.parts):
         return None
-    if not _effects_keep_their_ranks(network):
+    if max(network.heights()) > _TALLEST or not _effects_keep_their_ranks(network):
         return None
     best = None
     for sides in _choices(network):

@@ -73,10 +73,7 @@ def halves(network: Network) -> list[int]:
     """
     if len(network.parts) < _LONG_CHAIN:
         return []
-    height = [0] * len(network.parts)
-    for index, part in enumerate(network.parts):
-        if part.inputs:
-            height[index] = max([height[below] for below in part.inputs]) + (part.op not in STATIC)
+    height = network.heights()
     whole = height[network.top]
     if whole < _LONG_CHAIN // 4:
         return []

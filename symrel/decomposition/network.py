@@ -234,6 +234,14 @@ class Network:
             parts[index] = part
         return Network(parts, self.tops)
 
+    def heights(self) -> list[int]:
+        """Count for each part the dynamic gates on the longest way down from it."""
+        found: list[int] = []
+        for part in self.parts:
+            below = [found[i] + (part.op not in STATIC) for i in part.inputs]
+            found.append(max(below, default=0))
+        return found
+
     def readers(self) -> list[list[int]]:
         """List for each part those that have it as an input or a link."""
         found: list[list[int]] = [[] for _ in self.parts]

@@ -51,6 +51,15 @@ def test_a_chain_of_five_thousand_gates():
     assert abs(unreliability(top, 1) - expected) < 1e-13
 
 
+def test_a_long_chain_of_order_gates_over_repeated_events():
+    pair = events("A", 2)
+    top = pair[0]
+    for i in range(2000):
+        top = Gate(f"G{i}", Pand(pair[i % 2], top))
+    # Every link holds just when A1 is first.
+    assert_equals(top, (1 - exp(-1)) ** 2 / 2)
+
+
 def test_a_shared_graph_two_hundred_deep():
     (top,) = events("E", 1)
     for i, (a, b) in enumerate(zip(events("A", 200), events("B", 200), strict=True)):
