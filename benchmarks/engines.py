@@ -26,19 +26,25 @@ class Refused(Exception):
 
 
 def storm(
-    path: Path, time: Any, *, bound: str = "max", fast: bool = False, prune: bool = True
+    path: Path,
+    time: Any,
+    *,
+    bound: str = "max",
+    symmetry: bool = False,
+    modules: bool = False,
+    prune: bool = True,
 ) -> float:
     """Return Storm's U(time), or its `bound`, "min" or "max", if the model is nondeterministic.
 
-    `fast` switches on its symmetry reduction and modularisation. Without `prune` it also tracks
+    `symmetry` and `modules` switch on those reductions. Without `prune` it also tracks
     the events that it thinks no longer matter. Each of the three can change its value.
     """
     import stormpy
     import stormpy.dft
 
     settings = stormpy.dft.DftEnvironment()
-    settings.model_builder_environment.use_symmetry_reduction = fast
-    settings.analysis_environment.use_modularisation = fast
+    settings.model_builder_environment.use_symmetry_reduction = symmetry
+    settings.analysis_environment.use_modularisation = modules
     formula = stormpy.parse_properties(f'P{bound}=? [F<={time} "failed"]')
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")

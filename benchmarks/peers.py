@@ -30,7 +30,8 @@ METHOD = """\
 Each model runs once in a process of its own, within {limit:g} s and {memory}. A time covers reading
 the file and one value of U, after import; SCRAM's covers its whole process. Peak memory includes
 the interpreter. symrel gives 30 digits, Storm a double and SCRAM 6 digits. Storm runs with its
-symmetry reduction and modularisation, its fastest settings, although they can change its value.
+symmetry reduction and modularisation, its fastest settings, although they can change its value,
+and without modularisation where that fails.
 """
 HEADER = ["Model", "symrel", "Memory", "Peer", "Memory", "Speed-up", "Value"]
 # The seconds that the one Aralia tree with a target of its own may take.
@@ -91,7 +92,11 @@ def _symrel(reference: Reference) -> str:
 def _storm(reference: Reference) -> tuple[float, float]:
     importlib.import_module("stormpy.dft")
     os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # Storm logs to standard output.
-    return timed(partial(engines.storm, reference.files[0], reference.time, fast=True))
+    storm = partial(engines.storm, reference.files[0], reference.time, symmetry=True)
+    try:
+        return timed(partial(storm, modules=True))
+    except engines.Refused:
+        return timed(storm)
 
 
 def _peer(reference: Reference, settings: Namespace) -> Run:
