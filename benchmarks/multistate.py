@@ -13,6 +13,7 @@ from typing import Any
 from benchmarks.harness import isolated, machine, print_table, seconds, verdict
 from symrel import Component, MultiStateSystem, Parallel, Series, load
 
+RUNS = 5
 # Stages in series, each of components in parallel, each with its (time, probability) pairs.
 Plant = list[list[list[tuple[int, Fraction]]]]
 
@@ -62,7 +63,7 @@ def three_groups() -> float:
 
 
 def row(name: str, target: float, ours: Callable, peer: Callable | None = None) -> list[str]:
-    run = isolated(ours)
+    run = sorted((isolated(ours) for _ in range(RUNS)), key=lambda x: x.seconds)[RUNS // 2]
     cells = [name, seconds(target), str(run), verdict(run.ok and run.seconds < target)]
     if peer is None:
         return [*cells, "", ""]
@@ -86,7 +87,7 @@ def main() -> None:
         peer = partial(by_relibmss, stages, demand) if has_peer else None
         rows.append(row(name, 2, partial(by_symrel, stages, demand), peer))
     heads = ["System", "Target", "symrel, exact", "", "relibmss, doubles", "Relative difference"]
-    print(f"{machine()}\n")
+    print(f"{machine()}. symrel's times are the median of {RUNS} processes.\n")
     print_table(heads, rows, "Multi-state systems")
 
 
