@@ -18,7 +18,7 @@ from symrel.lifetimes import Custom, Erlang, Exponential, Gamma, Lognormal, Weib
 from symrel.lifetimes.ends import limit
 from symrel.model.system import System
 from symrel.model.values import by_name
-from symrel.numbers.arithmetic import PLAIN_ROOT, raised
+from symrel.numbers.arithmetic import PLAIN_ROOT, powers_of, rooted
 from symrel.numbers.exact import t
 from symrel.numeric.areas import area
 from symrel.numeric.bounds import needed
@@ -44,8 +44,7 @@ def at(expression: sympy.Expr, time: sympy.Expr) -> sympy.Expr:
         raise ModelError("a formula needs a finite time, or t. Give one, or ask for a number.")
     if time == 0:
         return limit(expression, time)
-    powers = (x for x in expression.atoms(sympy.Pow) if x.base == t and x.exp.is_Rational)
-    expression = expression.xreplace({x: raised(time, x.exp) for x in powers})
+    expression = expression.xreplace(powers_of(t, expression, time))
     return expression if time == t else expression.subs(t, time)
 
 
@@ -95,15 +94,9 @@ def _of_one_shape(working: Node) -> sympy.Expr | None:
     if any(rate == 0 for _, _, rate in terms):
         return sympy.oo
     areas = (
-        c * sympy.rf(1 / shape, n) / _root(rate, shape) ** (n * shape + 1) for c, n, rate in terms
+        c * sympy.rf(1 / shape, n) / rooted(rate, shape) ** (n * shape + 1) for c, n, rate in terms
     )
     return sympy.gamma(1 + 1 / shape) * sympy.Add(*areas)
-
-
-def _root(power: sympy.Expr, shape: sympy.Expr) -> sympy.Expr:
-    """Undo a power of a product of positive factors."""
-    factors = (x.as_base_exp() for x in sympy.Mul.make_args(power))
-    return sympy.Mul(*(raised(base, k / shape) for base, k in factors))
 
 
 def _may_never_fail(system: System) -> bool:

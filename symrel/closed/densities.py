@@ -9,7 +9,7 @@ from symrel.closed.parts import is_positive
 from symrel.formula import build
 from symrel.formula.nodes import Cdf, Const, Node, Pdf, Sf
 from symrel.lifetimes import Custom, Gamma, Lognormal, Weibull
-from symrel.numbers.arithmetic import raised
+from symrel.numbers.arithmetic import raised, rooted
 from symrel.numbers.exact import t
 
 _ZERO, _ONE = sympy.S.Zero, sympy.S.One
@@ -114,8 +114,7 @@ def _weibulls(power: sympy.Expr, exponent: sympy.Expr, density: bool) -> list[No
 
 
 def _weibull(shape: sympy.Expr, power_rate: sympy.Expr) -> Weibull:
-    factors = (factor.as_base_exp() for factor in sympy.Mul.make_args(power_rate))
-    return Weibull(shape=shape, rate=sympy.Mul(*(raised(base, k / shape) for base, k in factors)))
+    return Weibull(shape=shape, rate=rooted(power_rate, shape))
 
 
 def _lognormal(power: sympy.Expr, exponent: sympy.Expr) -> list[Node] | None:

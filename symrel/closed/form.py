@@ -16,7 +16,7 @@ from symrel.closed import printing
 from symrel.closed.parts import pieces
 from symrel.errors import LimitError, ModelError
 from symrel.lifetimes.base import argument
-from symrel.numbers.arithmetic import raised
+from symrel.numbers.arithmetic import powers_of, raised
 from symrel.numbers.exact import exact, t
 
 Values = Mapping[str, sympy.Expr]
@@ -99,8 +99,7 @@ class ClosedForm:
         def put(expression: sympy.Expr) -> sympy.Expr:
             if time == 0:
                 return _limit_at_zero(expression)
-            powers = (x for x in expression.atoms(sympy.Pow) if x.base == t and x.exp.is_Rational)
-            return expression.xreplace({x: raised(time, x.exp) for x in powers} | {t: time})
+            return expression.xreplace(powers_of(t, expression, time) | {t: time})
 
         definitions = tuple((name, put(value)) for name, value in self.definitions)
         derive = self._derive and _AtTime(self._derive, time)

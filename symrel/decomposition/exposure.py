@@ -41,6 +41,7 @@ def exposes(
 
 def _has_lost(network: Network, gate: int, ways: set[int]) -> bool:
     """Tell whether a gate is a race that each of these parts ends, as isolation does a mode's."""
+    if not network.leads(gate):
+        return False
     others = network.parts[gate].inputs[1:]
-    ends = {end for other in others for end in (other, *alternatives(network, other))}
-    return network.leads(gate) and ways <= ends
+    return ways <= {end for other in others for end in (other, *alternatives(network, other))}

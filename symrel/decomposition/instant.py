@@ -169,10 +169,7 @@ class Unchecked(Instants):
 
 def _faces(source: Source) -> list[tuple[int, Node]]:
     """List what a source can do at time 0, with the probabilities."""
-    faces = [
-        (outcome, build.multiply(build.const(share), source.happened(mode, _NEW, ORIGIN)))
-        for outcome, (mode, share) in enumerate(source.outcomes)
-    ]
+    faces = list(enumerate(source.chances(_NEW, ORIGIN)))
     faces.append((SILENT, source.survival(_NEW, ORIGIN) if source.is_coin else build.ONE))
     return [face for face in faces if face[1] is not build.ZERO]
 

@@ -61,6 +61,11 @@ def pace(part: Part) -> Pace:
     return Pace.FULL if full == FAILED else Pace.WARM if warm == FAILED else Pace.STILL
 
 
+def source_of(parts: list[Part], index: int) -> int:
+    """Return the source of an outcome, or any other part as it is."""
+    return parts[index].inputs[0] if parts[index].op is Op.OUTCOME else index
+
+
 class Builder:
     """A list of parts under construction. Static gates are folded, and equal ones shared."""
 
@@ -196,8 +201,7 @@ class Network:
 
     def leader(self, gate: int) -> int:
         """Return the source of the first input of a gate that `leads`."""
-        first = self.parts[gate].inputs[0]
-        return self.parts[first].inputs[0] if self.parts[first].op is Op.OUTCOME else first
+        return source_of(self.parts, self.parts[gate].inputs[0])
 
     def closure(self, roots: Iterable[int]) -> set[int]:
         """Return the parts that can affect the roots, with the constants."""
@@ -233,6 +237,11 @@ class Network:
         for index, part in changed.items():
             parts[index] = part
         return Network(parts, self.tops)
+
+    def rebuilt(self, parts: list[Part], new: list[int]) -> Network:
+        """Return the network of these parts, whose links still hold the indices that `new` maps."""
+        relinked = [part._replace(links=tuple([new[i] for i in part.links])) for part in parts]
+        return Network(relinked, tuple([new[top] for top in self.tops]))
 
     def heights(self) -> list[int]:
         """Count for each part the dynamic gates on the longest way down from it."""

@@ -33,7 +33,9 @@ def regrouped(network: Network) -> Network:
         for gates, family in families.items()
         if len(family) > 1 and any(len(network.parts[gate].inputs) > len(family) for gate in gates)
     ]
-    return _bracketed(network, useful) if useful else network.extract(*network.tops)
+    if useful:
+        network = _bracketed(network, useful)
+    return network.extract(*network.tops)
 
 
 def _merged(network: Network, among: set[int]) -> Network:
@@ -70,6 +72,4 @@ def _bracketed(network: Network, families: list[list[int]]) -> Network:
         join = out.all if kind else out.any
         groups = {family_of.get(below, [below])[0]: None for below in part.inputs}
         new.append(join(*[join(*[new[i] for i in family_of.get(g, [g])]) for g in groups]))
-    parts = [part._replace(links=tuple([new[i] for i in part.links])) for part in out.parts]
-    tops = tuple([new[top] for top in network.tops])
-    return Network(parts, tops).extract(*tops)
+    return network.rebuilt(out.parts, new)

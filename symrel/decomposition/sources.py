@@ -124,6 +124,13 @@ class Source:
         """Return the probability that a mode has happened by a time."""
         return build.apply(self.law(mode, clock.pace).failed, _reading(clock, time))
 
+    def chances(self, clock: Clock, time: Time) -> list[Node]:
+        """List for each outcome the probability that it has happened by a time."""
+        return [
+            build.multiply(build.const(share), self.happened(mode, clock, time))
+            for mode, share in self.outcomes
+        ]
+
     def between(self, mode: int, start: tuple[Clock, Time], end: tuple[Clock, Time]) -> Node:
         """Return the probability that a mode happens after one time and by another."""
         ends = [(self.law(mode, clock.pace), _reading(clock, time)) for clock, time in (start, end)]

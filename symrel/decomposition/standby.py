@@ -37,12 +37,11 @@ def without_spares(network: Network) -> Network:
         else:
             made = out.add(part._replace(inputs=tuple(inputs)))
         new.append(made)
-    relinked = [part._replace(links=tuple([new[i] for i in part.links])) for part in out.parts]
+    plain, changed = network.rebuilt(out.parts, new), {}
     for index, need in woken.items():
-        part = relinked[new[index]]
-        relinked[new[index]] = part._replace(links=(need, part.links[1]))
-    tops = tuple([new[top] for top in network.tops])
-    return Network(relinked, tops).extract(*tops)
+        part = plain.parts[new[index]]
+        changed[new[index]] = part._replace(links=(need, part.links[1]))
+    return plain.with_parts(changed).extract(*plain.tops)
 
 
 def _is_hidden(network: Network, claim: int, index: int, readers: list[list[int]]) -> bool:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
-from symrel.decomposition.network import AWAKE, FAILED, NEVER, Builder, Network, Op, Part
+from symrel.decomposition.network import AWAKE, FAILED, NEVER, Builder, Network, Op, Part, source_of
 
 SILENT = -1
 
@@ -108,9 +108,7 @@ class Step:
         return self._out.shared(Part(Op.POR, strict, (first, *others)))
 
     def _is_frozen(self, index: int) -> bool:
-        part = self._out.parts[index]
-        if part.op is Op.OUTCOME:
-            part = self._out.parts[part.inputs[0]]
+        part = self._out.parts[source_of(self._out.parts, index)]
         return part.op is Op.SOURCE and part.data.frozen
 
     def _spare(self, index: int, part: Part) -> int:

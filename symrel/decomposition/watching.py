@@ -12,7 +12,16 @@ from dataclasses import replace
 from itertools import product
 
 from symrel.decomposition.instant import Branches
-from symrel.decomposition.network import AWAKE, CONSTRAINTS, FAILED, NEVER, STATIC, Network, Op
+from symrel.decomposition.network import (
+    AWAKE,
+    CONSTRAINTS,
+    FAILED,
+    NEVER,
+    STATIC,
+    Network,
+    Op,
+    source_of,
+)
 from symrel.decomposition.sources import Clock, Pace, Source
 from symrel.decomposition.step import SILENT, simplified
 from symrel.formula import build
@@ -86,12 +95,7 @@ def last_chance(network: Network) -> Branches | None:
     if draw is None:
         return None
     coin = parts[draw].inputs[1]
-    near = [
-        parts[i].inputs[0] if parts[i].op is Op.OUTCOME else i
-        for part in parts
-        if draw in part.inputs
-        for i in part.inputs
-    ]
+    near = [source_of(parts, i) for part in parts if draw in part.inputs for i in part.inputs]
     racing = {network.leader(i) for i in races if parts[i].inputs[1:] != (draw,)}
     own = [i for i in dict.fromkeys(near) if i in sources and sources[i].frozen and i not in racing]
     own = own[:_COMPONENT]
@@ -116,8 +120,4 @@ def last_look(network: Network) -> Branches | None:
 def _faces(frozen: Source, time: Time) -> list[tuple[int, Node]]:
     """List what a source can have done by a time, and last that it has done nothing."""
     source = replace(frozen, frozen=False)
-    faces = [
-        (outcome, build.multiply(build.const(share), source.happened(mode, _RUNNING, time)))
-        for outcome, (mode, share) in enumerate(source.outcomes)
-    ]
-    return [*faces, (SILENT, source.survival(_RUNNING, time))]
+    return [*enumerate(source.chances(_RUNNING, time)), (SILENT, source.survival(_RUNNING, time))]

@@ -71,6 +71,20 @@ def raised(base: sympy.Expr, exponent: sympy.Expr) -> sympy.Expr:
     return sympy.Mul(*wild, sympy.Mul(*rest) ** exponent) if wild else base**exponent
 
 
+def rooted(power: sympy.Expr, degree: sympy.Expr) -> sympy.Expr:
+    """Undo a power of a product of positive factors."""
+    factors = (x.as_base_exp() for x in sympy.Mul.make_args(power))
+    return sympy.Mul(*(raised(base, k / degree) for base, k in factors))
+
+
+def powers_of(
+    symbol: sympy.Symbol, expression: sympy.Expr, value: sympy.Expr
+) -> dict[sympy.Expr, sympy.Expr]:
+    """Map each rational power of a symbol in an expression to that power of a value."""
+    powers = (x for x in expression.atoms(sympy.Pow) if x.base == symbol and x.exp.is_Rational)
+    return {x: raised(value, x.exp) for x in powers}
+
+
 def radical(base: sympy.Expr, exponent: sympy.Expr) -> sympy.Expr:
     """Return a power of a number as it is written, unless sympy could not work that out later."""
     if _uneven_primes(base, exponent):

@@ -68,10 +68,9 @@ class Distribution:
             lower, upper = (x, upper) if reached < hazard else (lower, x)
             # Newton's step on logarithmic axes, where a hazard is nearly straight.
             step = (hazard / reached).log() * reached / (x * self.pdf(x) * reached.exp())
-            x, stride = (
-                (x * step.exp()).mid(),
-                stride if lower > 0 and upper.is_finite() else stride**2,
-            )
+            x = (x * step.exp()).mid()
+            if not (lower > 0 and upper.is_finite()):
+                stride = stride**2
             low = lower if lower > 0 else upper / stride
             high = upper if upper.is_finite() else lower * stride
             if not low < x < high:
