@@ -147,8 +147,8 @@ class _Solver:
             return self._state_graph(network)
         changed = {}
         for index in alone:
-            piece = network.extract(index)
-            changed[index] = frozen(as_source(piece, self.solve(piece)))
+            if (piece := network.extract(index)).sources:
+                changed[index] = frozen(as_source(piece, self.solve(piece)))
         return self._from_the_start(network.with_parts(changed).extract(network.top))
 
     def _dynamic(self, network: Network) -> Formula:
@@ -200,6 +200,6 @@ class _Solver:
         changed = {
             index: as_source(module, self._part(network, module))
             for index, module in outermost(network, modules).items()
-            if routes.has_densities(module) and worth(module)
+            if module.sources and routes.has_densities(module) and worth(module)
         }
         return network.with_parts(changed).extract(*network.tops) if changed else network

@@ -86,6 +86,13 @@ def test_entangled_groups_keep_their_own_state_graphs(monkeypatch):
     check(build(f"top: or V W; V: and K H; W: xor L J; {pools}", M=Probability(HALF)))
 
 
+def test_a_cycle_of_effects_that_has_lost_its_events_is_no_module(monkeypatch):
+    monkeypatch.setattr(routes, "FEW_SOURCES", dict.fromkeys(range(1, 5), 0))
+    spare = EventSpec(Exponential(1), coverage=HALF)
+    tree = "top: and G T Q; G: cold P H; H: and S Q"
+    check(build(tree, [link("Q", "S P Q")], S=spare, Q=Probability(HALF)))
+
+
 def test_conditioning_does_not_restart_the_clock_within_a_state():
     check(mixed_system(21, MARKOV - {"delays", "constraints"}, size=4))
 
